@@ -1,0 +1,1 @@
+"""The edges: file reading, example data, the command line and the simulation study."""

@@ -1,0 +1,23 @@
+"""The one error and the one warning that momentem raises."""
+
+import sys
+import warnings
+from pathlib import Path
+
+_PACKAGE = str(Path(__file__).parent)
+
+
+class MomentemError(ValueError):
+    """Input that cannot be read or fitted. The message names the cause and the remedy."""
+
+
+class MomentemWarning(UserWarning):
+    """A result was produced, but something about it needs the user's attention."""
+
+
+def warn(message: str) -> None:
+    """Warn, pointing at the first line of the call stack that is outside momentem."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, MomentemWarning, stacklevel=level)

@@ -1,0 +1,1 @@
+"""Results: fitting, tables, tests, probing, the bootstrap, plots and the report."""
