@@ -1,0 +1,47 @@
+"""Find the column that a user means by a name."""
+
+from collections.abc import Sequence
+from difflib import get_close_matches
+
+from momentem._errors import MomentemError
+
+# Key in DataFrame.attrs of a table that `read` has produced and already checked for codes.
+FROM_FILE = "momentem.from_file"
+_LISTED = 10
+
+
+def fold(name: str) -> str:
+    """The name without its letter case and spaces."""
+    return "".join(name.split()).casefold()
+
+
+def match_name(name: str, available: Sequence[str], *, loose: bool) -> str | None:
+    """The exact match or else, if `loose`, the only one that differs just in case and spaces."""
+    if name in available:
+        return name
+    if not loose:
+        return None
+    matches = {other for other in available if fold(other) == fold(name)}
+    return matches.pop() if len(matches) == 1 else None
+
+
+def list_names(names: Sequence[str]) -> str:
+    """The first few names, quoted, for a message."""
+    listed = ", ".join(map(repr, names[:_LISTED]))
+    return listed if len(names) <= _LISTED else f"{listed} and {len(names) - _LISTED} more"
+
+
+def unknown_column(name: str, available: Sequence[str]) -> MomentemError:
+    """The error for a name that matches no column, with a suggestion where one is close."""
+    folded = [fold(other) for other in available]
+    keys = get_close_matches(fold(name), set(folded))
+    if fold(name) in keys:
+        keys = [fold(name)]
+    close = [other for key in keys for other in available if fold(other) == key]
+    if close:
+        hint = f"Did you mean {' or '.join(map(repr, close))}?"
+    elif len(available):
+        hint = f"The columns are {list_names(available)}."
+    else:
+        hint = "The data have no columns."
+    return MomentemError(f"There is no column named {name!r}. {hint}")
