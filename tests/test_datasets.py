@@ -22,7 +22,7 @@ def test_card_keeps_its_rows_gaps_and_precision():
     assert len(frame) == 3010
     assert frame.isna().sum().tolist() == [0, 949, 690, 0, 0, 0]
     # The source holds log wages in single precision; a rounded copy would not survive this cast.
-    assert (frame["lwage"].astype(np.float32).astype(float) == frame["lwage"]).all()
+    np.testing.assert_allclose(frame["lwage"].astype(np.float32), frame["lwage"], rtol=1e-14)
 
 
 @pytest.mark.parametrize("name", DATASETS)

@@ -44,6 +44,6 @@ def load_dataset(name: str) -> "pd.DataFrame":
     """
     import pandas as pd  # here, because `momentem --help` imports this module
 
-    frame = pd.read_csv(dataset_path(name), float_precision="round_trip")
+    frame = pd.read_csv(dataset_path(name))
     frame.attrs["source"] = DATASETS[name]
     return frame
