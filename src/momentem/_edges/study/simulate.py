@@ -75,7 +75,7 @@ def simulate(
     pairs, anchor = _draw_products(p, rng)
     design = np.column_stack([np.ones(n), x, *(x[:, j] * x[:, k] for j, k in pairs)])
     adjusted_r2, beta = rng.uniform(0.1, 0.5), rng.uniform(-3, 3, design.shape[1])
-    r2 = 1 - (1 - adjusted_r2) * (n - len(beta)) / (n - 1)
+    r2 = 1 - (1 - adjusted_r2) * (n - design.shape[1]) / (n - 1)
     signal = design @ beta
     scale = float(signal.var(ddof=1) * (1 - r2) / r2)
     y = signal + np.sqrt(scale) * rng.standard_normal(n)

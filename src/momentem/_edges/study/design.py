@@ -1,0 +1,39 @@
+"""What a study runs. `momentem --help` imports this module, so it uses no heavy library."""
+
+from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple
+
+METHODS = {
+    "contour": "hybrid, contour",
+    "grid": "hybrid, grid",
+    "ni": "numerical integration",
+}
+
+
+class Cell(NamedTuple):
+    n: int
+    p: int
+    missing: float
+    mdp3: float
+
+
+FACTORS = list(Cell._fields)
+
+
+@dataclass(frozen=True)
+class Design:
+    """Everything that decides a study's numbers. The defaults are the paper's levels."""
+
+    n: tuple[int, ...] = (50, 100, 250, 500, 1000)
+    p: tuple[int, ...] = (3, 5, 10, 15)
+    missing: tuple[float, ...] = (0.1, 0.2, 0.3)
+    mdp3: tuple[float, ...] = (0.0, 0.05, 0.1, 0.15, 0.2, 0.25, 0.5, 0.75, 1.0)
+    methods: tuple[str, ...] = tuple(METHODS)
+    seed: int = 1
+    grid_points: int = 1000
+    bootstrap: int = 0
+    real_data: bool = False
+
+    def cells(self) -> list[Cell]:
+        return [Cell(*levels) for levels in product(self.n, self.p, self.missing, self.mdp3)]
