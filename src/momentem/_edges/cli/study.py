@@ -11,7 +11,7 @@ from momentem._errors import MomentemError
 
 _DESCRIPTION = """\
 Run the simulation study of Kim (arXiv:2111.06998), or any part of it, and write
-its tables and figures to FOLDER. The whole design takes hours.
+its tables and figures to FOLDER. The whole design is 162,000 fits.
 
 Repeat a command to resume it after an interruption, or with more --replications
 to extend it. Only the times depend on the workers or on the other cells run."""
@@ -77,26 +77,18 @@ def _add_design(group: argparse._ArgumentGroup) -> None:
         help="contour and grid (hybrid EM by each integrator), ni (full numerical integration) "
         "(default: all three)",
     )
-    group.add_argument(
-        "--seed",
-        type=_at_least(0),
-        default=paper.seed,
-        help="fixes all data (default: %(default)s)",
-    )
-    group.add_argument(
-        "--grid-points",
-        type=_at_least(2),
-        default=paper.grid_points,
-        metavar="G",
-        help="least points a row for grid and ni (default: %(default)s)",
-    )
-    group.add_argument(
-        "--bootstrap",
-        type=_at_least(0),
-        default=paper.bootstrap,
-        metavar="B",
-        help="also record the coverage of percentile intervals from B resamples",
-    )
+    for name, least, metavar, meaning in [
+        ("seed", 0, "SEED", "fixes all data"),
+        ("grid_points", 2, "G", "least points a row for grid and ni"),
+        ("bootstrap", 0, "B", "also record the coverage of percentile intervals from B resamples"),
+    ]:
+        group.add_argument(
+            f"--{name.replace('_', '-')}",
+            type=_at_least(least),
+            default=getattr(paper, name),
+            metavar=metavar,
+            help=f"{meaning} (default: %(default)s)",
+        )
     group.add_argument(
         "--real-data",
         action="store_true",
