@@ -1,0 +1,1 @@
+"""The kernel generator: derive (SymPy), simplify, emit Cython, compile. See pipeline.py."""

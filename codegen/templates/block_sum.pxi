@@ -1,0 +1,14 @@
+cdef vectorised sum_${kind}_$name(
+    const Block* block, const Moment* moment, double* total
+) noexcept nogil:
+    cdef double sums[LANES]
+    cdef const Lanes* group = block.data
+    cdef int lane, _, weight = moment.power
+$slots
+    for lane in range(LANES):
+        sums[lane] = 0
+    for _ in range(block.groups):
+        for lane in range(LANES):
+            sums[lane] += (${kind}_at(group, weight, lane) * $value)$real_part
+        group += block.stride
+    total[0] += add_lanes(sums)
