@@ -24,7 +24,9 @@ def _build(args: argparse.Namespace) -> str:
         module = pipeline.build(args.degree, package / "_engine", generated)
         return f"Wrote generated/ for degree {args.degree}, and compiled {module}"
     if stale := pipeline.stale_files(args.degree, generated):
-        raise BuildError(f"generated/ is stale ({', '.join(stale)}). Run `python -m codegen build`.")
+        raise BuildError(
+            f"generated/ is stale ({', '.join(stale)}). Run `python -m codegen build`."
+        )
     return "generated/ is up to date."
 
 

@@ -63,7 +63,9 @@ def sources(degree: int, programs: list[Program], outcome: dict[int, sympy.Expr]
                 _outcome_moment("outcome_square", "double scale", "E[Y^2 | X_O]", outcome[2]),
             ],
         ),
-        "block_sums.pxi": _join("# Each product moment, summed over a block of components.\n", sums),
+        "block_sums.pxi": _join(
+            "# Each product moment, summed over a block of components.\n", sums
+        ),
     }
     return {name: HEADER + text for name, text in files.items()}
 

@@ -1,0 +1,31 @@
+"""Array types, and the triangular algebra that the engine shares.
+
+LAPACK is called directly: on matrices this small the usual wrappers cost more than the work.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import lapack
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.integer]
+Flags = NDArray[np.bool_]
+
+# A column is collinear when the earlier ones leave less than this share of its square.
+COLLINEAR = 1e-11
+
+
+def cholesky(matrix: Floats) -> tuple[Floats, int | None]:
+    """The lower root, and the first column (if any) that is collinear with the earlier ones."""
+    root, failed = lapack.dpotrf(matrix, lower=True)
+    sound = root.diagonal() ** 2 > COLLINEAR * matrix.diagonal()
+    if failed:
+        sound[failed - 1 :] = False
+    return root, None if sound.all() else int(sound.argmin())
+
+
+def solve_lower(root: Floats, right: Floats, transposed: bool = False) -> Floats:
+    if right.size == 0:
+        return right
+    solution: Floats = lapack.dtrtrs(root, right, lower=True, trans=int(transposed))[0]
+    return solution

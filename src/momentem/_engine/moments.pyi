@@ -1,0 +1,5 @@
+"""Compiled from generated/moments.pyx."""
+
+TABLE: object
+DEGREE: int
+ABI: str

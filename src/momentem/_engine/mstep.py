@@ -1,0 +1,94 @@
+"""The M-step: two least-squares problems on the expected statistics, and the level model."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from momentem._engine.arrays import Floats, cholesky, solve_lower
+from momentem._engine.estep import Likelihood, Statistics
+from momentem._engine.structure import Parameters, Structure
+from momentem._errors import MomentemError
+
+# Relative to the outcome's variance. Below this, σ² is lost in the rounding of the statistics.
+LEAST_SCALE = 1e-10
+EXACT_FIT = (
+    "The predictors give the outcome exactly, or so nearly that the residual variance cannot be "
+    "told from 0, so the likelihood is unbounded. Check that no predictor was computed from the "
+    "outcome, and that there are clearly more complete rows than coefficients."
+)
+
+
+class Step(NamedTuple):
+    """The maximiser of Q, with roots of the complete-data information of a row."""
+
+    parameters: Parameters
+    design_root: Floats
+    covariate_root: Floats
+    level_information: Floats
+
+    def distance(self, other: Parameters) -> float:
+        """In that information's norm, which no change of units or of contrasts alters."""
+        theta, scale, gamma, root, alpha = self.parameters
+        in_theta = (other.theta - theta) @ self.design_root
+        in_mean = (other.gamma - gamma).T @ self.covariate_root
+        in_x = solve_lower(root, np.hstack([in_mean, other.root - root]))
+        in_alpha = other.alpha - alpha
+        squares = in_theta @ in_theta / scale + (other.scale / scale - 1) ** 2 / 2
+        squares += np.vdot(in_x, in_x) + abs(in_alpha @ self.level_information @ in_alpha)
+        return float(np.sqrt(squares))
+
+
+def maximise(likelihood: Likelihood, statistics: Statistics, alpha: Floats) -> Step:
+    """`alpha` is where the level model's own iterations start."""
+    structure, sample, total = likelihood.structure, likelihood.sample, likelihood.total_weight
+    step = least_squares(structure, statistics.gram / total, alpha)
+    if levels := structure.levels:
+        fixed = sample.fixed(levels.n_fixed)
+        alpha, information = levels.maximise(alpha, statistics.levels, fixed, sample.weight)
+        parameters = step.parameters._replace(alpha=alpha)
+        return step._replace(parameters=parameters, level_information=information / total)
+    return step
+
+
+def least_squares(structure: Structure, moments: Floats, alpha: Floats) -> Step:
+    """Both regressions. The Cholesky factor of E[(predictors, response)²] holds all of one."""
+    k = len(structure.theta_names)
+    of_regression = structure.regression_map.T @ moments @ structure.regression_map
+    root, collinear = cholesky(of_regression)
+    if collinear is not None and collinear < k:
+        raise _collinearity(of_regression, collinear, structure.theta_names)
+    scale = float(root[k, k] ** 2)
+    if collinear == k or scale < LEAST_SCALE:
+        raise MomentemError(EXACT_FIT)
+    design_root = root[:k, :k]
+    theta = solve_lower(design_root, root[k, :k], transposed=True)
+
+    r = structure.n_covariates
+    of_predictors = moments[structure.predictor_block]
+    root, collinear = cholesky(of_predictors)
+    if collinear is not None:
+        names = structure.covariate_names + structure.gaussian_names
+        raise _collinearity(of_predictors, collinear, names)
+    gamma = solve_lower(root[:r, :r], root[r:, :r].T, transposed=True)
+
+    parameters = Parameters(theta, scale, gamma, root[r:, r:], alpha)
+    return Step(parameters, design_root, root[:r, :r], np.zeros((len(alpha), len(alpha))))
+
+
+def _collinearity(moments: Floats, index: int, names: list[str]) -> MomentemError:
+    """The error for a column that the earlier ones determine."""
+    slopes = np.linalg.lstsq(moments[:index, :index], moments[:index, index], rcond=None)[0]
+    sizes = np.abs(slopes) * np.sqrt(moments.diagonal()[:index])
+    involved = [
+        names[j] for j in np.flatnonzero(sizes > 1e-4 * np.sqrt(abs(moments[index, index])))
+    ]
+    if not involved:
+        return MomentemError(
+            f"The data say nothing about {names[index]}: it is zero in every row that could. "
+            "Drop the term, or merge the rare levels."
+        )
+    listed = ", ".join(involved[:8]) + (", ..." if len(involved) > 8 else "")
+    return MomentemError(
+        f"{names[index]} is collinear with {listed} in the rows that observe them, so the "
+        "likelihood has no single maximum. Drop one of them, or find more rows that observe all."
+    )

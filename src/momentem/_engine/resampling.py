@@ -1,0 +1,52 @@
+"""Refits to resampled rows. Workers import this module, so it does without pandas."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from momentem._engine.arrays import Floats, Ints
+from momentem._engine.curvature import Curvature
+from momentem._engine.em import run_em
+from momentem._engine.estep import Likelihood
+from momentem._engine.grids import FixedGrid
+from momentem._engine.information import Derivatives
+from momentem._engine.sample import Sample
+from momentem._engine.starts import complete_rows_suffice
+from momentem._engine.structure import Parameters, Structure
+from momentem._engine.threads import one_thread
+from momentem._errors import MomentemError
+
+
+@dataclass(frozen=True)
+class Resampler:
+    structure: Structure
+    sample: Sample
+    grid: FixedGrid | None
+    start: Parameters
+    unit: Ints  # of each row: its own place in the table, or its cluster
+    entropy: int
+    tol: float
+    max_iter: int
+
+    def refit_many(self, numbers: range) -> list[Floats | str]:
+        """For each resample, θ or the reason why there is none."""
+        with one_thread():
+            return [self._refit(number) for number in numbers]
+
+    def _refit(self, number: int) -> Floats | str:
+        # A stream for each resample, so that it does not matter which worker draws it.
+        generator = np.random.default_rng(np.random.SeedSequence(self.entropy, spawn_key=(number,)))
+        units = int(self.unit.max()) + 1
+        times = np.bincount(generator.integers(units, size=units), minlength=units)
+        sample = self.sample.reweighted(self.sample.weight * times[self.unit])
+        try:
+            likelihood = Likelihood(self.structure, sample, self.grid)
+            is_identified = complete_rows_suffice(likelihood)
+            solution = run_em(likelihood, self.start, self.tol, self.max_iter)
+            if not solution.converged:
+                return f"EM did not converge in {self.max_iter} iterations."
+            if not is_identified and Curvature(Derivatives(likelihood, solution)).loses_theta:
+                return "The resample does not identify every coefficient."
+        except MomentemError as error:
+            return str(error)
+        return solution.parameters.theta

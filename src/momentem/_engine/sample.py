@@ -1,0 +1,92 @@
+"""The data as the engine sees it: centred and scaled, and sorted by missingness pattern."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from momentem._engine.arrays import Flags, Floats, Ints
+
+# A Gaussian variable's role in a pattern. An inner one is integrated through its MGF.
+OBSERVED, INNER, GRID = 0, 1, 2
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A row has one *case* for each combination of levels that its missing factors could take.
+
+    Complete rows come first, and a row's cases are adjacent.
+    """
+
+    known: Floats  # cases × columns: 1, the covariates, then other products of what is known
+    x: Floats  # cases × Gaussian variables; NaN where missing
+    y: Floats
+    combination: Ints  # each case's levels
+    pattern: Ints  # each case's row in `roles`
+    roles: Ints  # patterns × Gaussian variables
+    first_case: Ints  # of each row, and one past the end
+    weight: Floats  # of each row
+    n_complete: int
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.weight)
+
+    @property
+    def has_mixtures(self) -> bool:
+        return len(self.y) > self.n_rows
+
+    def by_case(self, by_row: Floats) -> Floats:
+        return np.repeat(by_row, np.diff(self.first_case), axis=0) if self.has_mixtures else by_row
+
+    def by_row(self, by_case: Floats) -> Floats:
+        """Sums over each row's cases."""
+        return np.add.reduceat(by_case, self.first_case[:-1]) if self.has_mixtures else by_case
+
+    def fixed(self, columns: int) -> Floats:
+        """The leading columns of `known`, which no level changes, once for each row."""
+        return self.known[self.first_case[:-1] if self.has_mixtures else slice(None), :columns]
+
+    def rows(self, start: int, stop: int) -> "Sample":
+        """A view of a range of rows."""
+        first_case = self.first_case[start : stop + 1]
+        return self._part(
+            slice(first_case[0], first_case[-1]),
+            first_case - first_case[0],
+            self.weight[start:stop],
+            max(0, min(stop, self.n_complete) - start),
+        )
+
+    def reweighted(self, weight: Floats) -> "Sample":
+        """With new weights, less the rows whose weight is zero."""
+        kept, sizes = weight > 0, np.diff(self.first_case)
+        return self._part(
+            np.repeat(kept, sizes),
+            np.concatenate([[0], sizes[kept].cumsum()]),
+            weight[kept],
+            int(kept[: self.n_complete].sum()),
+        )
+
+    def _part(self, cases: slice | Flags, first: Ints, weight: Floats, complete: int) -> "Sample":
+        by_case = (self.known, self.x, self.y, self.combination, self.pattern)
+        known, x, y, combination, pattern = (values[cases] for values in by_case)
+        return Sample(known, x, y, combination, pattern, self.roles, first, weight, complete)
+
+    def unobserved(self) -> "Sample":
+        """The same cases with y and every Gaussian variable missing: the posterior is the prior."""
+        return replace(
+            self,
+            y=np.full_like(self.y, np.nan),
+            pattern=np.zeros_like(self.pattern),
+            roles=np.full((1, self.x.shape[1]), INNER, np.int8),
+            n_complete=0,
+        )
+
+
+def known_only(known: Floats, y: Floats, weight: Floats, n_gaussian: int = 0) -> Sample:
+    """One case a row, in one pattern, with nothing but the columns of `known` and y."""
+    rows = len(weight)
+    zeros = np.zeros(rows, np.intc)
+    x, roles = np.zeros((rows, n_gaussian)), np.zeros((1, n_gaussian), np.int8)
+    return Sample(
+        np.ascontiguousarray(known), x, y, zeros, zeros, roles, np.arange(rows + 1), weight, rows
+    )

@@ -1,0 +1,50 @@
+"""Where EM starts, and the search among several maxima."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from momentem._engine.arrays import cholesky
+from momentem._engine.em import run_em
+from momentem._engine.estep import Likelihood
+from momentem._engine.grids import FixedGrid, lay_axes
+from momentem._engine.mstep import EXACT_FIT, least_squares
+from momentem._engine.sample import INNER, Sample
+from momentem._engine.structure import Parameters, Structure
+from momentem._errors import MomentemError
+
+
+def complete_rows_suffice(likelihood: Likelihood) -> bool:
+    """Whether the complete rows alone identify every parameter."""
+    structure, gram = likelihood.structure, likelihood.complete.gram
+    k = len(structure.theta_names)
+    collinear = cholesky(structure.regression_map.T @ gram @ structure.regression_map)[1]
+    if collinear == k and likelihood.sample.n_complete > k + 2:
+        raise MomentemError(EXACT_FIT)
+    return collinear is None and cholesky(gram[structure.predictor_block])[1] is None
+
+
+def default_start(likelihood: Likelihood) -> Parameters:
+    """The complete rows' estimates; if those are few, shrunk towards independence."""
+    structure, sample = likelihood.structure, likelihood.sample
+    independence, gram = structure.independence(), likelihood.complete.gram
+    wanted = 3 * len(structure.statistics)
+    if not complete_rows_suffice(likelihood) or sample.n_complete < wanted:
+        share = min(1, wanted / 3 / max(1, sample.n_rows - sample.n_complete))
+        gram = gram + share * (likelihood.expect(independence).gram - gram)
+    total = gram[structure.predictor_block][0, 0]
+    return least_squares(structure, gram / total, independence.alpha).parameters
+
+
+def lay_grid(structure: Structure, sample: Sample, least_points: int) -> FixedGrid:
+    """The paper's grid, over the Gaussian that best fits the predictors alone."""
+    axes = lay_axes(sample, least_points)
+    hidden = np.full_like(sample.y, np.nan)
+    predictors = replace(sample, y=hidden, roles=np.minimum(sample.roles, INNER), n_complete=0)
+    anchor = run_em(Likelihood(structure, predictors), structure.independence(), 1e-6, 200)
+    return FixedGrid(anchor.parameters, axes)
+
+
+def random_start(likelihood, near, generator):
+    k = len(near.theta)
+    return near._replace(theta=generator.normal(size=k) / np.sqrt(k), scale=0.5)
