@@ -1,0 +1,175 @@
+"""Formula + table → model."""
+
+import ast
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from formulaic.parser.types import Factor
+
+from momentem._engine.arrays import Floats, Ints, cholesky
+from momentem._errors import MomentemError, warn
+from momentem._model import expressions
+from momentem._model.catalogue import Catalogue
+from momentem._model.contrasts import Coding
+from momentem._model.design import build_design
+from momentem._model.factors import FactorReader, Moments
+from momentem._model.formula import parse_formula
+from momentem._model.rows import Rows, arrange_rows
+from momentem._model.specification import Specification
+from momentem._model.survey import read_clusters, read_weights
+from momentem._model.table import Table
+from momentem._model.terms import design_columns
+from momentem._model.variables import Variable
+
+
+@dataclass(frozen=True)
+class Model:
+    spec: Specification
+    rows: Rows
+    clusters: Ints | None  # of the sample's rows
+    # The moments that center() and scale() took for incomplete variables. The fit revises them.
+    assumed: dict[str, Moments]
+
+
+class ModelBuilder:
+    """Reads the data once. `build` can then be called with better moments for center and scale."""
+
+    def __init__(
+        self,
+        formula: str,
+        data: object,
+        auxiliary: list[str],
+        weights: str | None,
+        cluster: str | None,
+        caller: Mapping[str, Any],
+    ) -> None:
+        table = Table(data)
+        special = {table.find(name) for name in [*auxiliary, weights, cluster] if name is not None}
+        self.formula = formula
+        self.parsed = parse_formula(formula, [name for name in table.names if name not in special])
+        self.auxiliary = [auxiliary_factor(name, table) for name in dict.fromkeys(auxiliary)]
+        factors = [self.parsed.outcome, *self.parsed.factors, *self.auxiliary]
+        self.trees = {f.expr: expressions.parse_factor(f, table, caller) for f in factors}
+        self.scope = expressions.borrowed(ast.Tuple(list(self.trees.values())), caller)
+
+        if len(table) == 0:
+            raise MomentemError(
+                "The data have no rows. Check the file, or the filter applied to it."
+            )
+        sources = {name for tree in self.trees.values() for name in expressions.sources(tree)}
+        kept = ~np.all([table.missing(name) for name in sorted(sources)], axis=0)
+        if not kept.any():
+            raise MomentemError("Every variable in the formula is missing in every row.")
+        weight = np.zeros(len(table))
+        weight[kept] = read_weights(table if kept.all() else table.only(kept), weights)
+        kept = weight > 0
+        table = table if kept.all() else table.only(kept)
+        self.weight = weight[kept] / weight[kept].mean()
+        self.clusters = None if cluster is None else read_clusters(table, cluster)
+        self.outcomes, self.predictors = Catalogue(table, self.scope), Catalogue(table, self.scope)
+
+    def build(self, rule: str, estimated: Mapping[str, Moments]) -> Model:
+        outcome_reader = FactorReader(self.outcomes, self.weight, estimated)
+        reader = FactorReader(self.predictors, self.weight, estimated)
+        label = self.parsed.outcome.expr
+        outcome, in_units = outcome_reader.outcome(self.trees[label])
+        codings = {f.expr: reader.read(f.expr, self.trees[f.expr]) for f in self.parsed.factors}
+        columns = design_columns(self.parsed.terms, codings)
+        auxiliary = self._read_auxiliary({n for c in columns for m in c.polynomial for n in m})
+        if outcome.name in self.predictors.variables:
+            raise MomentemError(
+                f"{outcome.name} is the outcome and a predictor. Drop the predictor."
+            )
+        self.predictors.refuse_two_forms()
+        if outcome.count <= len(columns):
+            raise MomentemError(
+                f"{label} is observed in {outcome.count} rows, too few for {len(columns)} "
+                "coefficients and a variance. Use fewer terms, or more rows."
+            )
+        if outcome.levels and not estimated:
+            warn(
+                f"The outcome {label} has two values, but the model takes it to be normal given "
+                "the predictors. This is a linear probability model: use cov_type='robust', and "
+                "know that the treatment of missing predictors also rests on that assumption."
+            )
+
+        held_at_zero = [(name,) for variable in auxiliary for name in variable.coordinates]
+        spec = Specification(
+            formula=self.formula,
+            outcome_label=label,
+            outcome=outcome,
+            variables=list(self.predictors.variables.values()),
+            auxiliary=[variable.name for variable in auxiliary],
+            aliases=_aliases(codings),
+            fixed=self._fixed_coordinates(),
+            design=build_design(
+                columns, held_at_zero, in_units.get((), 0.0), in_units[outcome.name,]
+            ),
+            scope=self.scope,
+        )
+        _refuse_scarce(spec)
+        y = self.outcomes.values[outcome.name]
+        rows = arrange_rows(spec, y, self.predictors.values, self.weight, rule)
+        clusters = None if self.clusters is None else self.clusters[rows.order]
+        return Model(spec, rows, clusters, outcome_reader.assumed | reader.assumed)
+
+    def _read_auxiliary(self, in_formula: set[str]) -> list[Variable]:
+        variables = []
+        for factor in self.auxiliary:
+            tree = self.trees[factor.expr]
+            as_factor = expressions.called(tree) == "C"
+            inside = (
+                tree.args[0] if isinstance(tree, ast.Call) and as_factor and tree.args else tree
+            )
+            variable = self.predictors.enter(inside, as_factor=as_factor)
+            if not isinstance(variable, Variable):
+                raise MomentemError(f"The auxiliary {factor.expr} must be one column of the data.")
+            if in_formula.intersection(variable.coordinates):
+                raise MomentemError(
+                    f"{factor.expr} is in the formula, so it cannot also be auxiliary. Drop one."
+                )
+            variables.append(variable)
+        return variables
+
+    def _fixed_coordinates(self) -> list[str]:
+        """The fully observed coordinates, less any that the others determine."""
+        catalogue = self.predictors
+        complete = [v for _, v in sorted(catalogue.variables.items()) if not v.incomplete]
+        if len(complete) == len(catalogue.variables):
+            return []  # there is no predictor model
+        names = [name for variable in complete for name in variable.coordinates]
+        columns: list[Floats] = [np.ones(len(self.weight))]
+        columns += [column for v in complete for column in v.encode(catalogue.values[v.name])]
+        matrix = np.array(columns)
+        gram = matrix @ matrix.T
+        while (collinear := cholesky(gram)[1]) is not None:
+            gram = np.delete(np.delete(gram, collinear, 0), collinear, 1)
+            del names[collinear - 1]
+        return names
+
+
+def auxiliary_factor(name: str, table: Table) -> Factor:
+    """A column's name, or else an expression such as C(site) or np.log(income)."""
+    return Factor(name, eval_method="python" if "(" in name and not table.find(name) else "lookup")
+
+
+def _aliases(codings: dict[str, Coding]) -> dict[str, tuple[str, float, float]]:
+    aliases = {}
+    for name, coding in codings.items():
+        polynomial = coding.full.get(name, {})
+        match [monomial for monomial in polynomial if monomial]:
+            case [(variable,)]:
+                aliases[name] = variable, polynomial.get((), 0.0), polynomial[variable,]
+    return aliases
+
+
+def _refuse_scarce(spec: Specification) -> None:
+    needed = len(spec.covariates) + 2
+    for variable in spec.gaussians:
+        if variable.count < needed:
+            raise MomentemError(
+                f"{variable.name} is observed in {variable.count} rows, and its regression on the "
+                f"other predictors needs at least {needed}. Drop it, or use fewer predictors."
+            )

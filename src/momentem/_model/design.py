@@ -1,0 +1,114 @@
+"""The exact linear map between the user's coefficients and a well-conditioned basis."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+
+from momentem._engine.arrays import Floats, solve_lower
+from momentem._errors import MomentemError
+from momentem._model.limits import MOST_MONOMIALS
+from momentem._model.polynomials import TOO_LARGE, Monomial, Polynomial, degree
+from momentem._model.terms import DesignColumn
+
+ROUNDING = 1e-13
+
+
+@dataclass(frozen=True)
+class Design:
+    """With θ the engine's coefficients, and y = outcome_centre + outcome_spread × ỹ:
+
+        E[ỹ | x] = basis(x)ᵀ(restriction·θ + offset)        β = transform·θ + shift
+
+    The basis is monomials in centred and scaled variables. A model that lacks a lower-order term
+    has more monomials than coefficients, and the restriction ties them together.
+    """
+
+    names: list[str]
+    basis: list[Monomial]
+    restriction: Floats
+    offset: Floats
+    transform: Floats
+    shift: Floats
+    pivots: list[int]  # the coefficient that each θ chiefly stands for
+    in_z_scores: Floats  # basis × coefficients
+    outcome_centre: float
+    outcome_spread: float
+
+    @property
+    def has_constant(self) -> bool:
+        return not _outside(self.restriction, np.eye(len(self.basis))[:, :1]).any()
+
+    def spans(self, other: "Design") -> bool:
+        """Whether every regression function of the other design is also one of this."""
+        place = {monomial: row for row, monomial in enumerate(self.basis)}
+        columns = np.zeros((len(self.basis), len(other.names)))
+        for monomial, row in zip(other.basis, other.restriction, strict=True):
+            if monomial in place:
+                columns[place[monomial]] = row
+            elif np.abs(row).max() > 1e-7:
+                return False
+        return not _outside(self.restriction, columns).any()
+
+
+def build_design(
+    columns: list[DesignColumn], held_at_zero: list[Monomial], centre: float, spread: float
+) -> Design:
+    """Factor the columns' coefficients on the basis as LU. L is well scaled; U takes the units."""
+    monomials = {(), *held_at_zero}.union(*(c.polynomial for c in columns))
+    basis = sorted(monomials.union(*(c.in_z_scores for c in columns)), key=lambda m: (len(m), m))
+    if len(basis) > MOST_MONOMIALS:
+        raise MomentemError(TOO_LARGE)
+    k = len(columns)
+    pivots = sorted(range(k), key=lambda column: degree(columns[column].polynomial))
+    matrix = _matrix([columns[column].polynomial for column in pivots], basis, max(k, len(basis)))
+    if not np.isfinite(matrix).all():
+        raise MomentemError("A term overflows. Choose smaller units for its variables.")
+
+    factors, swaps, _ = lapack.dgetrf(matrix)
+    rows = list(range(len(matrix)))
+    for row, other in enumerate(swaps):
+        rows[row], rows[other] = rows[other], rows[row]
+    upper = np.triu(factors[:k])
+    lower = np.tril(factors, -1) + np.eye(len(matrix), k)
+    cancelled = np.abs(upper.diagonal()) <= ROUNDING * np.abs(lower[:k] * upper.T).sum(axis=1)
+    if cancelled.any():
+        raise MomentemError(
+            f"{columns[pivots[int(cancelled.argmax())]].name} is collinear with the other terms, "
+            "whatever the data. Drop it."
+        )
+
+    # Centring y is free only as far as the columns can make up a constant.
+    one = (np.array(rows) == 0).astype(float)
+    in_span = solve_lower(lower[:k], one[:k])
+    left_over = one - lower @ in_span
+    left_over[np.abs(left_over) < ROUNDING] = 0
+    by_basis, by_name = np.argsort(rows), np.argsort(pivots)
+    inverse = lapack.dtrtri(upper)[0][by_name]
+    return Design(
+        names=[column.name for column in columns],
+        basis=basis,
+        restriction=lower[by_basis],
+        offset=-left_over[by_basis] * centre / spread,
+        transform=inverse * spread,
+        shift=inverse @ in_span * centre,
+        pivots=pivots,
+        in_z_scores=_matrix([column.in_z_scores for column in columns], basis, len(basis)),
+        outcome_centre=centre,
+        outcome_spread=spread,
+    )
+
+
+def _matrix(polynomials: list[Polynomial], basis: list[Monomial], rows: int) -> Floats:
+    place = {monomial: row for row, monomial in enumerate(basis)}
+    matrix = np.zeros((rows, len(polynomials)))
+    for column, polynomial in enumerate(polynomials):
+        for monomial, value in polynomial.items():
+            matrix[place[monomial], column] = value
+    return matrix
+
+
+def _outside(span: Floats, columns: Floats) -> Floats:
+    """What is left of the columns once the span is taken out, less rounding."""
+    left = columns - span @ np.linalg.lstsq(span, columns, rcond=None)[0]
+    return np.where(np.abs(left) > 1e-9, left, 0)

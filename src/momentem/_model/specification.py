@@ -1,0 +1,106 @@
+"""Everything about a model but its rows: enough to report, probe and predict."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import prod
+from typing import Any
+
+from momentem._engine.features import Feature
+from momentem._engine.kernel_store import kernel_table
+from momentem._engine.levels import LevelModel
+from momentem._engine.structure import Structure
+from momentem._errors import MomentemError
+from momentem._model import limits
+from momentem._model.design import Design
+from momentem._model.names import list_names
+from momentem._model.polynomials import Monomial
+from momentem._model.variables import Variable
+
+
+@dataclass(frozen=True)
+class Specification:
+    formula: str
+    outcome_label: str
+    outcome: Variable
+    variables: list[Variable]  # in the formula's order, then the auxiliary ones
+    auxiliary: list[str]
+    # Factors such as scale(x), as (variable, a, b): the factor is a + b × the coordinate.
+    aliases: dict[str, tuple[str, float, float]]
+    fixed: list[str]  # the fully observed coordinates that the predictor model conditions on
+    design: Design
+    scope: dict[str, Any]  # the user's own names that the formula refers to
+
+    # Incomplete variables go by name, so that the order of the terms changes nothing.
+    @cached_property
+    def gaussians(self) -> list[Variable]:
+        return sorted((v for v in self.variables if v.incomplete and not v.levels), key=_name)
+
+    @cached_property
+    def discretes(self) -> list[Variable]:
+        return sorted((v for v in self.variables if v.incomplete and v.levels), key=_name)
+
+    @cached_property
+    def coordinates(self) -> list[str]:
+        return [name for variable in self.variables for name in variable.coordinates]
+
+    @cached_property
+    def covariates(self) -> list[str]:
+        return self.fixed + [name for variable in self.discretes for name in variable.coordinates]
+
+    @cached_property
+    def known(self) -> dict[Monomial, int]:
+        """The columns of Sample.known, as products of coordinates that every case has."""
+        gaussian = set(map(_name, self.gaussians))
+        monomials = [
+            (),
+            *((name,) for name in self.covariates + self.coordinates),
+            *self.design.basis,
+        ]
+        parts = dict.fromkeys(tuple(n for n in m if n not in gaussian) for m in monomials)
+        return {part: column for column, part in enumerate(parts)}
+
+    @cached_property
+    def structure(self) -> Structure:
+        place = {variable.name: j for j, variable in enumerate(self.gaussians)}
+
+        def feature(monomial: Monomial) -> Feature:
+            known = tuple(name for name in monomial if name not in place)
+            return Feature(self.known[known], tuple(place[n] for n in monomial if n in place))
+
+        self._refuse_if_too_large()
+        sizes = [len(variable.levels) for variable in self.discretes]
+        structure = Structure(
+            terms=[feature(monomial) for monomial in self.design.basis],
+            described=[feature((name,)) for name in self.coordinates],
+            restriction=self.design.restriction,
+            offset=self.design.offset,
+            levels=LevelModel.of_factors(sizes, 1 + len(self.fixed)) if sizes else None,
+            theta_names=[self.design.names[column] for column in self.design.pivots],
+            covariate_names=["the intercept", *self.covariates],
+            gaussian_names=list(place),
+        )
+        if structure.n_parameters > limits.MOST_PARAMETERS:
+            raise MomentemError(
+                f"With its model for the incomplete predictors, this has {structure.n_parameters:,}"
+                f" parameters. The limit is {limits.MOST_PARAMETERS:,}. Use fewer predictors."
+            )
+        kernel_table(structure.degree)  # so that a missing build is reported before any work
+        return structure
+
+    def _refuse_if_too_large(self) -> None:
+        if len(self.gaussians) > limits.MOST_INCOMPLETE_CONTINUOUS:
+            raise MomentemError(
+                f"{len(self.gaussians)} continuous predictors are incomplete. The limit is "
+                f"{limits.MOST_INCOMPLETE_CONTINUOUS}. Use fewer, such as scale scores for items."
+            )
+        combinations = prod(len(variable.levels) for variable in self.discretes)
+        if combinations > limits.MOST_LEVEL_COMBINATIONS:
+            raise MomentemError(
+                f"The incomplete factors {list_names([*map(_name, self.discretes)])} have "
+                f"{combinations:,} combinations of levels. The limit is "
+                f"{limits.MOST_LEVEL_COMBINATIONS:,}. Merge levels, or drop a factor."
+            )
+
+
+def _name(variable: Variable) -> str:
+    return variable.name

@@ -1,0 +1,43 @@
+"""Sampling weights and clusters."""
+
+import numpy as np
+import pandas as pd
+
+from momentem._engine.arrays import Floats, Ints
+from momentem._errors import MomentemError
+from momentem._model.table import Table, as_floats, is_number
+
+
+def read_weights(table: Table, name: str | None) -> Floats:
+    if name is None:
+        return np.ones(len(table))
+    column = table.column(name)
+    if not is_number(column):
+        raise MomentemError(f"The weights in {name!r} must be numbers. Convert the column.")
+    weight = as_floats(column)
+    problems = {"missing": np.isnan(weight), "infinite": np.isinf(weight), "negative": weight < 0}
+    for problem, flagged in problems.items():
+        if flagged.any():
+            raise MomentemError(
+                f"The weight in {name!r} is {problem} in {table.row(flagged)}. Give every row a "
+                "finite weight of 0 or more, or drop those rows."
+            )
+    if not weight.any():
+        raise MomentemError(f"The weights in {name!r} are all 0. Give some rows a positive weight.")
+    return weight / weight.max()
+
+
+def read_clusters(table: Table, name: str) -> Ints:
+    """Numbered from 0."""
+    if (missing := table.missing(name)).any():
+        raise MomentemError(
+            f"The cluster label in {name!r} is missing in {table.row(missing)}. Give every row a "
+            "label, or drop those rows."
+        )
+    codes, labels = pd.factorize(table.column(name))
+    if len(labels) < 2:
+        raise MomentemError(
+            f"{name!r} has a single cluster, and cluster-robust errors need at least two. Name "
+            "another column, or leave cluster out."
+        )
+    return codes
