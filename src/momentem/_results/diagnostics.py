@@ -1,0 +1,75 @@
+"""What a user must hear about a fit without having asked."""
+
+import numpy as np
+from scipy import special
+
+from momentem._engine.starts import complete_rows_suffice
+from momentem._errors import warn
+from momentem._results.estimation import Estimation
+from momentem._results.sandwich import by_unit
+
+# The chance of a false alarm, over all auxiliary variables together.
+AUXILIARY_LEVEL = 0.01
+# A lower maximum within half of χ²(1)'s 95% point is one that the data do not rule out.
+RIVAL_GAP = 1.92
+
+
+def diagnose(estimation: Estimation) -> None:
+    record = estimation.record
+    if not record.converged:
+        warn(
+            f"EM did not converge in {record.n_iter} iterations, so these are not yet the "
+            "maximum-likelihood estimates. Raise max_iter, or simplify the model."
+        )
+    if len(record.maxima) > 1 and (gap := record.maxima[0] - record.maxima[1]) < RIVAL_GAP:
+        warn(
+            f"The likelihood has a second maximum, only {gap:.2g} below the one reported. The data "
+            "hardly choose between them, and the standard errors describe the higher one alone. "
+            "More complete rows, or a simpler model, would settle it."
+        )
+    if not complete_rows_suffice(estimation.likelihood):
+        _check_identification(estimation)
+    if estimation.model.spec.auxiliary and record.converged:
+        _test_auxiliaries(estimation)
+
+
+def _check_identification(estimation: Estimation) -> None:
+    """Estimates that others would match must not pass in silence, so this cannot wait for bse."""
+    spec, rows = estimation.model.spec, estimation.model.rows
+    if estimation.curvature.flat.size:
+        return
+    observed = ~rows.missing[:, 1 : 1 + len(spec.gaussians)]
+    for first, second in np.argwhere(np.triu(~(observed.T @ observed)))[:1]:
+        warn(
+            f"{spec.gaussians[first].name} and {spec.gaussians[second].name} are never observed "
+            "together. Their covariance is identified only through the assumed shape of the model. "
+            "The coefficients may be affected: treat them with caution."
+        )
+    k, complete = len(spec.design.names), rows.sample.n_complete
+    if 0 < complete <= k:
+        warn(
+            f"Only {complete} rows are complete, and {k} coefficients can fit them exactly. So the "
+            "likelihood is unbounded as the residual variance goes to 0. The estimates are a local "
+            "maximum away from that limit: treat them with caution."
+        )
+
+
+def _test_auxiliaries(estimation: Estimation) -> None:
+    """A score test of each zero coefficient, in the robust form that suits weights and clusters."""
+    spec = estimation.model.spec
+    variables = [variable for variable in spec.variables if variable.name in spec.auxiliary]
+    terms = [spec.design.basis.index((name,)) for v in variables for name in v.coordinates]
+    scores = by_unit(estimation.curvature.efficient_scores(terms), estimation.model.clusters)
+    ends = np.cumsum([len(variable.coordinates) for variable in variables])
+    for variable, own in zip(variables, np.split(scores, ends[:-1], axis=1), strict=True):
+        spreads, axes = np.linalg.eigh(own.T @ own)
+        informed = spreads > 1e-9 * len(own)  # not so for what the predictors already span
+        statistic = ((own.sum(axis=0) @ axes)[informed] ** 2 / spreads[informed]).sum()
+        p = special.chdtrc(max(1, informed.sum()), statistic)
+        if p < AUXILIARY_LEVEL / len(variables):
+            warn(
+                f"The auxiliary variable {variable.name} predicts the outcome beyond the predictors "
+                f"(score test: chi2({informed.sum()}) = {statistic:.1f}, p = {p:.2g}). Its "
+                "coefficient is held at 0, so the estimates may be biased. Add it to the formula, "
+                "or leave it out."
+            )

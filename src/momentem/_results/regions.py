@@ -1,0 +1,85 @@
+"""Johnson-Neyman regions: where along a moderator a slope's interval leaves out zero."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+from numpy.polynomial import chebyshev
+from scipy import optimize
+
+from momentem._engine.arrays import Floats
+from momentem._results.intervals import Intervals
+from momentem._results.surface import Axis
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class JohnsonNeyman:
+    """`regions` has the columns lower, upper and slope: positive, negative or not significant."""
+
+    focal: str
+    moderator: str
+    alpha: float
+    boundaries: tuple[float, ...]
+    regions: pd.DataFrame
+    observed_range: tuple[float, float]
+
+    @property
+    def outside(self) -> tuple[float, ...]:
+        """The boundaries that lie outside the moderator's observed range."""
+        low, high = self.observed_range
+        return tuple(value for value in self.boundaries if not low <= value <= high)
+
+    def __repr__(self) -> str:
+        name, (low, high) = self.moderator, self.observed_range
+        lines = [f"Johnson-Neyman regions for the slope of {self.focal} (alpha = {self.alpha:g})"]
+        for lower, upper, slope in self.regions.itertuples(index=False):
+            above = f"{lower:.7g} < " if np.isfinite(lower) else ""
+            below = f" < {upper:.7g}" if np.isfinite(upper) else ""
+            lines.append(
+                f"  {above}{name}{below}: {slope}" if above or below else f"  any {name}: {slope}"
+            )
+        lines.append(f"{name} was observed from {low:.7g} to {high:.7g}.")
+        lines += [f"The boundary at {value:.7g} lies outside that range." for value in self.outside]
+        return "\n".join(lines)
+
+
+def find_regions(
+    focal: str, moderator: Axis, degree: int, slopes: Callable[[Floats], Intervals], alpha: float
+) -> JohnsonNeyman:
+    """`slopes` gives the intervals at the moderator's values; `degree` is the slope's in it."""
+
+    def at(coordinate: Floats) -> Intervals:
+        return slopes(moderator.origin + moderator.unit * coordinate)
+
+    def clearance(coordinate: Floats) -> Floats:
+        """Positive where the interval leaves out zero."""
+        found = at(coordinate)
+        return np.maximum(found.lower, -found.upper)
+
+    # For Wald intervals lower × upper is a polynomial, and its roots are the boundaries. For
+    # percentile intervals they are first guesses, and the scan catches the rest.
+    def product(scaled: Floats) -> Floats:
+        found = at(3 * scaled)
+        return found.lower * found.upper
+
+    roots = np.sort(3 * chebyshev.chebroots(chebyshev.chebinterpolate(product, 2 * degree)).real)
+    between = [*(roots[1:] + roots[:-1]) / 2, *(2 * roots)]
+    scan = np.unique([*3 * np.tan(np.linspace(-1.57, 1.57, 800)), *between])
+    is_clear = clearance(scan) > 0
+    (changes,) = (is_clear[1:] != is_clear[:-1]).nonzero()
+    crossings = [
+        optimize.brentq(lambda u: clearance(np.array([u]))[0], scan[k], scan[k + 1], xtol=1e-13)
+        for k in changes
+    ]
+
+    inside = np.append(changes, len(scan) - 1)  # a scanned point of each region
+    signs = np.where(at(scan[inside]).lower > 0, "positive", "negative")
+    kinds = np.where(is_clear[inside], signs, "not significant").tolist()
+    boundaries = sorted(float(moderator.origin + moderator.unit * u) for u in crossings)
+    regions = pd.DataFrame(pairwise([-np.inf, *boundaries, np.inf]), columns=["lower", "upper"])
+    regions["slope"] = kinds if moderator.unit > 0 else kinds[::-1]
+    return JohnsonNeyman(
+        focal, moderator.name, alpha, tuple(boundaries), regions, moderator.observed_range
+    )

@@ -1,0 +1,28 @@
+"""The sandwich, and the small-sample correction that tests and intervals take."""
+
+import numpy as np
+
+from momentem._engine.arrays import Floats, Ints
+
+
+def by_unit(by_row: Floats, clusters: Ints | None) -> Floats:
+    """Sums over each independent unit: a cluster, or a row."""
+    if clusters is None:
+        return by_row
+    return np.column_stack([np.bincount(clusters, column) for column in by_row.T])
+
+
+def sandwich(influence: Floats, clusters: Ints | None) -> Floats:
+    """No small-sample factor, except G/(G - 1) for G clusters."""
+    units = by_unit(influence, clusters)
+    return units.T @ units * (1 if clusters is None else len(units) / (len(units) - 1))
+
+
+def small_sample(n: float, k: int, n_clusters: int | None, use_t: bool) -> tuple[float, float]:
+    """The factor on standard errors and the degrees of freedom that least squares has on n rows."""
+    if not use_t:
+        return 1.0, np.inf
+    df = max(1.0, round(float(n) - k, 6))
+    if n_clusters is None:
+        return ((df + k) / df) ** 0.5, df
+    return ((df + k - 1) / df) ** 0.5, n_clusters - 1.0

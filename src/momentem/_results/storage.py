@@ -1,0 +1,161 @@
+"""A result as versioned JSON. docs/formats.md describes it.
+
+Fields are listed by name here, so that a change to a class cannot change the format unnoticed.
+"""
+
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from momentem import __version__
+from momentem._engine.structure import Parameters
+from momentem._errors import MomentemError
+from momentem._model.design import Design
+from momentem._model.specification import Specification
+from momentem._model.variables import Variable
+from momentem._results.estimation import Estimation
+from momentem._results.record import Inference, Listwise, Options, Pattern, Record
+
+FORMAT, VERSION = "momentem-result", 1
+
+_FIELDS: dict[type, str] = {
+    Specification: "formula outcome_label outcome variables auxiliary aliases fixed design",
+    Variable: "name sources code state part categorical levels incomplete count centre spread "
+    "low high",
+    Design: "names basis restriction offset transform shift pivots in_z_scores outcome_centre "
+    "outcome_spread",
+    Record: "options llf n_iter converged maxima n_clusters rsquared mean cov patterns",
+    Options: "method integrator grid_points weights cluster cov_type use_t tol max_iter",
+    Pattern: "missing count mdp",
+    Listwise: "params bse pvalues",
+    Inference: "cov inflation missing_information",
+}
+
+
+@dataclass(frozen=True)
+class Stored:
+    """What a loaded result has in place of its rows."""
+
+    inference: Inference
+    listwise: Listwise | None
+
+
+def dump(spec: Specification, record: Record, source: Estimation | Stored) -> bytes:
+    df = source.inference.df
+    document = {
+        "format": FORMAT,
+        "version": VERSION,
+        "written_by": __version__,
+        "model": spec,
+        # The user's own functions cannot be stored; their constants can.
+        "constants": {name: value for name, value in spec.scope.items() if _is_plain(value)},
+        "fit": record,
+        "parameters": {name: getattr(record.parameters, name) for name in _PARAMETERS},
+        "inference": source.inference,
+        "df": None if np.isinf(df) else df,
+        "listwise": source.listwise,
+    }
+    try:
+        return json.dumps(document, default=_plain, allow_nan=False, indent=1).encode() + b"\n"
+    except (TypeError, ValueError) as error:
+        raise MomentemError(
+            f"A transformation in the formula holds something that JSON cannot ({error}). Add its "
+            "values to the data as a column, and fit again."
+        ) from error
+
+
+def parse(path: str | os.PathLike[str]) -> tuple[Specification, Record, Stored]:
+    try:
+        document = json.loads(Path(path).read_bytes())
+    except OSError as error:
+        raise MomentemError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+    except (ValueError, RecursionError):
+        document = None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise MomentemError(f"{path} is not a whole saved result. Write one with save() or --save.")
+    if document.get("version") != VERSION:
+        raise MomentemError(
+            f"{path} has format version {document.get('version')}, and this momentem reads version "
+            f"{VERSION}. Upgrade momentem."
+        )
+    try:
+        return _read(document)
+    except (KeyError, TypeError, ValueError, IndexError, AttributeError) as error:
+        raise MomentemError(f"{path} is damaged ({error!r}). Save the fit again.") from error
+
+
+_PARAMETERS = ("theta", "scale", "gamma", "root", "alpha")
+
+
+def _plain(value: Any) -> Any:
+    if type(value) in _FIELDS:
+        return {name: getattr(value, name) for name in _FIELDS[type(value)].split()}
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise TypeError(type(value).__name__)
+
+
+def _is_plain(value: Any) -> bool:
+    try:
+        json.dumps(value, default=_plain, allow_nan=False)
+    except (TypeError, ValueError):
+        return False
+    return True
+
+
+def _read(document: dict[str, Any]) -> tuple[Specification, Record, Stored]:
+    model, fit, design = document["model"], document["fit"], document["model"]["design"]
+    j, k = len(design["basis"]), len(design["names"])
+    shapes = {
+        "restriction": (j, k),
+        "offset": (j,),
+        "transform": (k, k),
+        "shift": (k,),
+        "in_z_scores": (j, k),
+    }
+    spec = Specification(
+        **model
+        | {
+            "outcome": _variable(model["outcome"]),
+            "variables": [*map(_variable, model["variables"])],
+            "aliases": {name: tuple(alias) for name, alias in model["aliases"].items()},
+            "design": Design(**_shaped(design, shapes) | {"basis": [*map(tuple, design["basis"])]}),
+            "scope": document["constants"],
+        }
+    )
+
+    # Compiled code trusts these shapes.
+    structure, p = spec.structure, len(spec.coordinates) + 1
+    like = structure.independence()
+    shapes = {name: np.shape(getattr(like, name)) for name in _PARAMETERS}
+    values = _shaped(document["parameters"], shapes)
+    record = Record(
+        **_shaped(fit, {"mean": (p,), "cov": (p, p)})
+        | {
+            "options": Options(**fit["options"]),
+            "parameters": Parameters(**values | {"scale": float(values["scale"])}),
+            "patterns": [Pattern(**p | {"missing": tuple(p["missing"])}) for p in fit["patterns"]],
+        }
+    )
+    inference = _shaped(document["inference"], {"cov": (k, k), "missing_information": (k,)})
+    listwise = document["listwise"]
+    stored = Stored(
+        Inference(**inference, df=np.inf if document["df"] is None else float(document["df"])),
+        listwise and Listwise(**_shaped(listwise, dict.fromkeys(listwise, (k,)))),
+    )
+    return spec, record, stored
+
+
+def _variable(fields: dict[str, Any]) -> Variable:
+    return Variable(**fields | {name: tuple(fields[name]) for name in ("sources", "levels")})
+
+
+def _shaped(fields: dict[str, Any], shapes: dict[str, tuple[int, ...]]) -> dict[str, Any]:
+    arrays = {name: np.array(fields[name], float).reshape(shape) for name, shape in shapes.items()}
+    if not all(np.isfinite(array).all() for array in arrays.values()):
+        raise ValueError("a number is missing")
+    return fields | arrays

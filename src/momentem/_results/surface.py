@@ -1,0 +1,195 @@
+"""The fitted polynomial and its derivatives, at values given in the user's units."""
+
+from collections.abc import Mapping
+from itertools import product
+from math import prod
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from momentem._engine.arrays import Floats
+from momentem._errors import MomentemError
+from momentem._model.names import fold, list_names, match_name
+from momentem._model.polynomials import Monomial
+from momentem._model.specification import Specification
+from momentem._model.variables import Level, Variable
+from momentem._results.intervals import Contrasts
+from momentem._results.record import Record
+
+MOST_POINTS = 100_000
+
+# Values for named variables. None stands for a variable's usual ones.
+Settings = Mapping[str, Any]
+
+
+class Axis(NamedTuple):
+    """A name that the user gave. A number's value is origin + unit × its coordinate."""
+
+    name: str
+    variable: Variable
+    coordinate: str | None  # None for a factor as a whole
+    origin: float = 0.0
+    unit: float = 1.0
+
+    @property
+    def coordinates(self) -> list[str]:
+        return [self.coordinate] if self.coordinate else self.variable.coordinates
+
+    @property
+    def levels(self) -> list[Level]:
+        """Empty for a continuous variable."""
+        if self.coordinate is None or self.name == self.variable.name:
+            return list(self.variable.levels)
+        return list(self.observed_range) if self.variable.levels else []
+
+    @property
+    def observed_range(self) -> tuple[float, float]:
+        variable = self.variable
+        if variable.categorical:
+            return 0.0, 1.0
+        if self.name == variable.name:
+            return variable.low, variable.high
+        (ends,) = variable.encode(np.array([variable.low, variable.high]))
+        low, high = sorted((self.origin + self.unit * ends).tolist())
+        return low, high
+
+
+class Surface:
+    """Variables that are given no value are held at their ML means."""
+
+    def __init__(self, spec: Specification, record: Record) -> None:
+        self.spec = spec
+        self.mean = dict(zip(spec.coordinates, record.mean, strict=False))
+        self.sd = dict(zip(spec.coordinates, np.sqrt(record.cov.diagonal()), strict=False))
+        self.variables = [v for v in spec.variables if v.name not in spec.auxiliary]
+
+    def axis(self, name: str) -> Axis:
+        by_name = {variable.name: variable for variable in self.variables}
+        axes = {
+            alias: Axis(alias, by_name[target], target, origin, unit)
+            for alias, (target, origin, unit) in self.spec.aliases.items()
+            if target in by_name
+        }
+        for v in self.variables:
+            if v.categorical:
+                axes |= {dummy: Axis(dummy, v, dummy) for dummy in v.coordinates}
+                axes[v.name] = axes[f"C({v.name})"] = Axis(v.name, v, None)
+            else:
+                axes[v.name] = Axis(v.name, v, v.name, v.centre, v.spread)
+        for spelling in (str(name), f"C({name})"):
+            if found := match_name(spelling, list(axes), loose=True):
+                return axes[found]
+        within = [v.name for v in self.variables if fold(str(name)) in map(fold, v.sources)]
+        raise MomentemError(
+            f"{name!r} is not a predictor of the model. Use {list_names(within or list(by_name))}."
+        )
+
+    def focal(self, name: str) -> Axis:
+        """An axis to differentiate along. A factor's "slope" is a dummy's difference."""
+        axis = self.axis(name)
+        if len(axis.coordinates) > 1:
+            raise MomentemError(
+                f"{name} has several levels, so no single slope. Name a contrast: "
+                f"{list_names(axis.coordinates)}."
+            )
+        self._refuse_other_forms(axis, self.variables)
+        return axis
+
+    def moderators(self, focal: Axis) -> list[Variable]:
+        """The variables on which the slope depends. A squared one moderates itself."""
+        parts = (self._derivative(coordinate).values() for coordinate in focal.coordinates)
+        involved = {name for part in parts for monomial in part for name in monomial}
+        return [v for v in self.variables if involved.intersection(v.coordinates)]
+
+    def usual_values(self, axis: Axis) -> list[Level]:
+        """Each level, or the ML mean and one SD either side."""
+        if axis.levels:
+            return axis.levels
+        mean, sd = self.mean[axis.variable.name], self.sd[axis.variable.name]
+        return sorted(float(axis.origin + axis.unit * (mean + k * sd)) for k in (-1, 0, 1))
+
+    def grid(self, settings: Settings) -> pd.DataFrame:
+        """Every combination of the values, the last variable's varying fastest."""
+        if not isinstance(settings, Mapping):
+            raise MomentemError('at takes a dict of values, as in at={"z": [1, 2, 3]}.')
+        values = {}
+        for name, given in settings.items():
+            chosen = self.usual_values(self.axis(name)) if given is None else given
+            values[name] = [chosen] if pd.api.types.is_scalar(chosen) else list(chosen)
+        if not 0 < prod(map(len, values.values())) <= MOST_POINTS:
+            raise MomentemError(f"at must give from 1 to {MOST_POINTS:,} combinations of values.")
+        return pd.DataFrame(list(product(*values.values())), columns=list(values))
+
+    def heights(self, grid: pd.DataFrame) -> Contrasts:
+        design = self.spec.design
+        for name in grid:
+            self._refuse_other_forms(self.axis(str(name)), self.variables)
+        rows = dict(enumerate(design.basis))
+        matrix, constant = self._contrasts(self._monomials(rows, grid))
+        return Contrasts(matrix, constant + design.outcome_centre)
+
+    def slopes(self, focal: Axis, grid: pd.DataFrame) -> Contrasts:
+        for name in grid:
+            self._refuse_other_forms(self.axis(str(name)), self.moderators(focal))
+        (coordinate,) = focal.coordinates
+        exponents = np.array([monomial.count(coordinate) for monomial in self.spec.design.basis])
+        lowered = self._monomials(self._derivative(coordinate), grid)
+        return self._contrasts(lowered * exponents / focal.unit)
+
+    def _derivative(self, coordinate: str) -> dict[int, Monomial]:
+        """By row of the basis: the monomial less one power of the coordinate."""
+        derivative = {}
+        for row, monomial in enumerate(self.spec.design.basis):
+            if coordinate in monomial:
+                place = monomial.index(coordinate)
+                derivative[row] = monomial[:place] + monomial[place + 1 :]
+        return derivative
+
+    def _monomials(self, rows: dict[int, Monomial], grid: pd.DataFrame) -> Floats:
+        point: dict[str, Floats | float] = dict(self.mean)
+        given: set[str] = set()
+        for name in grid:
+            axis = self.axis(str(name))
+            if axis.variable.name in given:
+                raise MomentemError(f"{axis.variable.name} is given values twice. Name it once.")
+            given.add(axis.variable.name)
+            point |= _coordinates(axis, grid[name].tolist())
+        values = np.zeros((len(grid), len(self.spec.design.basis)))
+        for row, monomial in rows.items():
+            values[:, row] = prod(point[name] for name in monomial)
+        return values
+
+    def _contrasts(self, on_basis: Floats) -> Contrasts:
+        design = self.spec.design
+        on_basis = on_basis * design.outcome_spread
+        return Contrasts(on_basis @ design.restriction, on_basis @ design.offset)
+
+    def _refuse_other_forms(self, axis: Axis, among: list[Variable]) -> None:
+        """With w + np.log(w), moving one while holding the other would be a wrong answer."""
+        for other in among:
+            if other.name != axis.variable.name and set(other.sources) & set(axis.variable.sources):
+                raise MomentemError(
+                    f"{axis.name} cannot move while {other.name} is held, since both come from the "
+                    "same column. Use one form of it, or compare rows with predict."
+                )
+
+
+def _coordinates(axis: Axis, values: list[Any]) -> dict[str, Floats]:
+    variable = axis.variable
+    if axis.coordinate is None:
+        # The command line gives every value as text.
+        place: dict[Any, int] = {str(level): k for k, level in enumerate(variable.levels)}
+        place |= {level: k for k, level in enumerate(variable.levels)}
+        place |= {f"{v:g}": k for k, v in enumerate(variable.levels) if isinstance(v, float)}
+        if unknown := [value for value in values if value not in place]:
+            levels = list_names([*map(str, variable.levels)])
+            raise MomentemError(f"{axis.name} has no level {unknown[0]!r}. Use {levels}.")
+        positions = np.array([place[value] for value in values], float)
+        return dict(zip(variable.coordinates, variable.encode(positions), strict=True))
+    numbers = np.asarray(pd.to_numeric(pd.Series(values), errors="coerce"), float)
+    if not np.isfinite(numbers).all():
+        raise MomentemError(f"{axis.name} takes finite numbers, not {values}.")
+    # A dummy's siblings go to 0, or the row would belong to several levels at once.
+    others = dict.fromkeys(variable.coordinates, 0 * numbers)
+    return others | {axis.coordinate: (numbers - axis.origin) / axis.unit}
