@@ -39,7 +39,7 @@ def is_literal(factor: Factor) -> bool:
     return factor.eval_method is Factor.EvalMethod.LITERAL
 
 
-def parse_formula(formula: str, available: list[str], *, quiet: bool = False) -> ParsedFormula:
+def parse_formula(formula: str, available: list[str]) -> ParsedFormula:
     """`available` are the columns that a dot stands for."""
     if not isinstance(formula, str):
         raise MomentemError('The formula comes first, as text: fit("y ~ x * z", frame).')
@@ -51,7 +51,7 @@ def parse_formula(formula: str, available: list[str], *, quiet: bool = False) ->
         tree = _PARSER.get_ast_from_tokens(tokens, context=context)
         if not isinstance(tree, ASTNode) or tree.operator.symbol != "~" or len(tree.args) != 2:
             raise MomentemError('The formula needs an outcome, a ~ and predictors: "y ~ x * z".')
-        _inspect(tree, len(available), quiet)
+        _inspect(tree, len(available))
         sides = _PARSER.get_terms_from_ast(tree, context=context)
     except MomentemError:
         raise
@@ -98,7 +98,7 @@ def _carets_as_powers(formula: str) -> str:
     return formula
 
 
-def _inspect(tree: ASTNode, n_available: int, quiet: bool) -> None:
+def _inspect(tree: ASTNode, n_available: int) -> None:
     """Bound the expansion before it is made, and warn of powers that are not powers."""
     nodes = [tree]
     for node in nodes:
@@ -126,7 +126,7 @@ def _inspect(tree: ASTNode, n_available: int, quiet: bool) -> None:
         if size > _MOST_PRODUCTS:
             raise MomentemError(_TOO_MANY)
         sizes[id(node)] = size
-        if repeats and not quiet:
+        if repeats:
             base = node.args[0] if isinstance(node.args[0], Token) else "x"
             warn(
                 f"In a formula {base}{symbol}{node.args[1]} crosses a term with itself, which "

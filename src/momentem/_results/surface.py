@@ -1,6 +1,6 @@
 """The fitted polynomial and its derivatives, at values given in the user's units."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import product
 from math import prod
 from typing import Any, NamedTuple
@@ -178,18 +178,22 @@ class Surface:
 def _coordinates(axis: Axis, values: list[Any]) -> dict[str, Floats]:
     variable = axis.variable
     if axis.coordinate is None:
-        # The command line gives every value as text.
-        place: dict[Any, int] = {str(level): k for k, level in enumerate(variable.levels)}
-        place |= {level: k for k, level in enumerate(variable.levels)}
-        place |= {f"{v:g}": k for k, v in enumerate(variable.levels) if isinstance(v, float)}
+        # The command line cannot tell the level "2" from the level 2, so either will do.
+        spellings = [_as_numbers(variable.levels), map(str, variable.levels), variable.levels]
+        place = {level: k for spelling in spellings for k, level in enumerate(spelling)}
         if unknown := [value for value in values if value not in place]:
             levels = list_names([*map(str, variable.levels)])
             raise MomentemError(f"{axis.name} has no level {unknown[0]!r}. Use {levels}.")
         positions = np.array([place[value] for value in values], float)
         return dict(zip(variable.coordinates, variable.encode(positions), strict=True))
-    numbers = np.asarray(pd.to_numeric(pd.Series(values), errors="coerce"), float)
+    numbers = _as_numbers(values)
     if not np.isfinite(numbers).all():
         raise MomentemError(f"{axis.name} takes finite numbers, not {values}.")
     # A dummy's siblings go to 0, or the row would belong to several levels at once.
     others = dict.fromkeys(variable.coordinates, 0 * numbers)
     return others | {axis.coordinate: (numbers - axis.origin) / axis.unit}
+
+
+def _as_numbers(values: Sequence[Any]) -> Floats:
+    """NaN for anything else."""
+    return np.asarray(pd.to_numeric(pd.Series(values), errors="coerce"), float)

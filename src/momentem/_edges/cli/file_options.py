@@ -39,8 +39,8 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
         help="a code for missing, in all columns (999) or in one (age=999); repeatable",
     )
     for flag, split, purpose in (
-        ("--text", _names, "columns to read as factors, although they hold numbers"),
-        ("--numeric", _names, "columns to read as numbers, although their values have labels"),
+        ("--text", split_names, "columns to read as factors, although they hold numbers"),
+        ("--numeric", split_names, "columns to read as numbers, although their values have labels"),
         ("--names", _header, "the column names of a file without a header"),
     ):
         add(flag, action="extend", type=split, metavar="A,B", help=purpose)
@@ -69,13 +69,13 @@ def _code(typed: str) -> str | dict[str, str]:
     return {column: code} if column else typed
 
 
-def _names(typed: str) -> list[str]:
+def split_names(typed: str) -> list[str]:
     return [name.strip() for name in typed.split(",")]
 
 
 def _header(typed: str) -> list[str]:
     """Mplus users list names with spaces between them."""
-    return _names(typed) if "," in typed else typed.split()
+    return split_names(typed) if "," in typed else typed.split()
 
 
 def _rows(typed: str) -> list[int]:

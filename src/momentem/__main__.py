@@ -1,0 +1,4 @@
+from momentem._edges.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,106 @@
+"""What the flags ask of a result: tests, probing and figures."""
+
+import argparse
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from momentem._errors import MomentemError
+from momentem._results.bootstrap import Bootstrap
+from momentem._results.hypotheses import HypothesisTest
+from momentem._results.probing import Probing
+from momentem._results.regions import JohnsonNeyman
+from momentem._results.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Finding = pd.DataFrame | HypothesisTest | JohnsonNeyman
+Drawing = Callable[["Axes"], object]
+
+
+@dataclass
+class Findings:
+    titled: dict[str, Finding] = field(default_factory=dict)
+    keyed: dict[str, Any] = field(default_factory=dict)  # the same, for JSON
+    figures: dict[str, Drawing] = field(default_factory=dict)  # by --plot-kind
+
+    def add(self, key: str, title: str, finding: Finding) -> None:
+        self.titled[title] = self.keyed[key] = finding
+
+
+def gather(
+    findings: Findings, result: Result, bootstrap: Bootstrap | None, args: argparse.Namespace
+) -> None:
+    if args.standardized:
+        table = result.standardized_params.rename_axis("term").reset_index(name="estimate")
+        findings.add("standardized", "Standardised coefficients", table)
+    for hypothesis in args.test:
+        findings.titled[f"Wald test of {hypothesis}"] = test = result.wald_test(hypothesis)
+        findings.keyed.setdefault("wald_tests", {})[hypothesis] = test
+
+    # A figure or a report is about the first interaction, unless it is told otherwise.
+    focal = args.slopes or (_first_focal(result) if args.plot or args.report else None)
+    if focal:
+        _probe(findings, bootstrap or result, focal, args)
+    findings.figures["patterns"] = lambda ax: result.plot_patterns(ax=ax)
+
+
+def _probe(findings: Findings, source: Probing, focal: str, args: argparse.Namespace) -> None:
+    at, alpha, surface = _settings(args.at), args.alpha, source._surface
+    how = " (bootstrap percentiles)" * isinstance(source, Bootstrap)
+    findings.figures["interaction"] = lambda ax: source.plot_interaction(
+        focal, at or None, alpha=alpha, ax=ax
+    )
+    moderators = surface.moderators(surface.axis(focal))
+    if args.slopes or (args.report and moderators):
+        slopes = source.simple_slopes(focal, at or None, alpha=alpha)
+        findings.add("simple_slopes", f"Simple slopes of {focal}{how}", slopes)
+
+    moderator = args.johnson_neyman
+    if args.report and not moderator and len(moderators) == 1 and not moderators[0].levels:
+        moderator = moderators[0].name
+    if moderator:
+        along = surface.axis(moderator).variable
+        held = {name: values for name, values in at.items() if surface.axis(name).variable != along}
+        regions = source.johnson_neyman(focal, moderator, held, alpha=alpha)
+        findings.add("johnson_neyman", f"Regions of significance{how}", regions)
+        findings.figures["johnson-neyman"] = lambda ax: source.plot_johnson_neyman(
+            focal, moderator, held, alpha=alpha, ax=ax
+        )
+
+
+def _first_focal(result: Result) -> str | None:
+    """For choice one that is moderated, by few enough others to draw, and is continuous."""
+    surface, ranked = result._surface, []
+    for variable in surface.variables:
+        with suppress(MomentemError):  # it has no single slope
+            moderators = surface.moderators(surface.focal(variable.name))
+            if (
+                len(settings := dict.fromkeys(v.name for v in moderators)) <= 3
+                and len(surface.grid(settings)) <= 27
+            ):
+                ranked.append((not moderators, bool(variable.levels), len(ranked), variable.name))
+    return min(ranked)[-1] if ranked else None
+
+
+def _settings(typed: list[str]) -> dict[str, list[Any] | None]:
+    settings: dict[str, list[Any] | None] = {}
+    for text in typed:
+        name, sign, values = text.partition("=")
+        if name.strip() in settings:
+            raise MomentemError(f"--at names {name} twice. List its values once, as in {name}=1,2.")
+        settings[name.strip()] = (
+            [_value(value.strip()) for value in values.split(",")] if sign else None
+        )
+    return settings
+
+
+def _value(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text

@@ -1,0 +1,20 @@
+"""Which columns a formula reads, found before any of them is."""
+
+import pandas as pd
+
+from momentem._model import expressions
+from momentem._model.build import auxiliary_factor
+from momentem._model.formula import parse_formula
+from momentem._model.names import FROM_FILE
+from momentem._model.table import Table
+
+
+def columns_used(formula: str, others: list[str], available: list[str]) -> list[str]:
+    """As the user spelt them. `others` are the auxiliary variables, the weights and the clusters."""
+    header = pd.DataFrame(columns=available)
+    header.attrs[FROM_FILE] = True
+    table = Table(header)
+    parsed = parse_formula(formula, available)
+    factors = [parsed.outcome, *parsed.factors, *(auxiliary_factor(name, table) for name in others)]
+    trees = (expressions.parse_factor(factor, table, {}) for factor in factors)
+    return list(dict.fromkeys(name for tree in trees for name in expressions.sources(tree)))

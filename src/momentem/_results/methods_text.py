@@ -1,0 +1,69 @@
+"""A fit's assumptions, and a paragraph for the methods section of a paper."""
+
+from momentem import __version__
+from momentem._model.specification import Specification
+from momentem._results.record import Inference, Record
+from momentem._results.summary import complete_rows, describe_errors, describe_method
+
+REFERENCE = (
+    "Kim, D. S. A hybrid EM algorithm for linear two-way interactions with missing data. "
+    "arXiv:2111.06998."
+)
+
+
+def assumptions(spec: Specification, record: Record) -> list[str]:
+    found = [
+        "Values are missing at random: whether one is missing may depend on what is observed in "
+        "the model's variables, but not otherwise on the value itself. The data cannot test this.",
+        f"Given the predictors, {spec.outcome_label} is normal, with the mean in the formula and a "
+        "constant variance.",
+        f"{'Clusters' if record.options.cluster else 'Rows'} are independent of one another.",
+    ]
+    if spec.gaussians:
+        found.append(
+            f"The incomplete continuous predictors ({', '.join(v.name for v in spec.gaussians)}) "
+            "are jointly normal, with a constant covariance and a mean that is linear in the other "
+            "predictors."
+        )
+    if spec.discretes:
+        found.append(
+            f"The incomplete categorical predictors ({', '.join(v.name for v in spec.discretes)}) "
+            "follow a multinomial logit on the fully observed ones."
+        )
+    if spec.auxiliary:
+        found.append(
+            f"The auxiliary variables ({', '.join(spec.auxiliary)}) tell nothing about the outcome "
+            "beyond the predictors."
+        )
+    return found
+
+
+def methods_paragraph(spec: Specification, record: Record, inference: Inference) -> str:
+    n, incomplete = record.nobs, record.nobs - complete_rows(spec, record)
+    sentences = [
+        f"We fitted the regression {spec.formula} by maximum likelihood, with momentem "
+        f"{__version__}, using {describe_method(record)} (after Kim, arXiv:2111.06998).",
+        f"All {n:,} cases were used, including {incomplete:,} ({incomplete / n:.1%}) with missing "
+        "values, which we assumed to be missing at random."
+        if incomplete
+        else f"All {n:,} cases were complete on these variables.",
+    ]
+    if spec.gaussians:
+        sentences.append(
+            "Incomplete continuous predictors were modelled as jointly normal given the other "
+            "predictors, and their products and powers were derived from that model rather than "
+            "treated as further variables."
+        )
+    if spec.discretes:
+        sentences.append("Incomplete categorical predictors were modelled by a multinomial logit.")
+    if spec.auxiliary:
+        sentences.append(f"The auxiliary variables were {', '.join(spec.auxiliary)}.")
+    reference = "the normal distribution"
+    if record.options.use_t:
+        reference = f"a t distribution on {inference.df:.1f} degrees of freedom, with a small-sample correction"
+    sentences.append(
+        f"Standard errors were analytic: {describe_errors(record)}. Wald tests and intervals used {reference}."
+    )
+    if not record.converged:
+        sentences.append("The algorithm did not converge.")
+    return " ".join(sentences)
