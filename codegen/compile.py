@@ -30,7 +30,7 @@ def extensions(sources: dict[str, str], generated: str, build: str) -> list[Exte
     flags = ["/O2"] if sys.platform == "win32" else ["-O3", "-g0", "-fno-math-errno"]
     if sys.platform == "linux":
         # GCC would otherwise unroll the loops over lanes before it looks for vectors.
-        flags.append("--param=max-completely-peel-times=4")
+        flags += ["--param=max-completely-peel-times=4", "--param=unroll-jam-max-unroll=1"]
     # C's own complex product checks for NaN, which stops vectorisation.
     macros: list[tuple[str, str | None]] = [("CYTHON_CCOMPLEX", "0")]
     modules = [

@@ -29,7 +29,7 @@ def run_em(likelihood: Likelihood, start: Parameters, tol: float, max_iter: int)
     for iteration in range(1, max_iter + 1):
         step = maximise(likelihood, statistics, current.alpha)
         leap = accelerator.propose(current, step.parameters)
-        if step.distance(current) < tol and (leap is None or step.distance(leap) < tol):
+        if (leap is None or step.distance(leap) < tol) and step.distance(current) < tol:
             return Solution(current, statistics, iteration, True)
 
         floor = objective(current, statistics) - NOISE * likelihood.total_weight

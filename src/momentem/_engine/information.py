@@ -12,7 +12,6 @@ from collections.abc import Iterator
 from itertools import combinations_with_replacement
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from momentem._engine.arrays import Floats
 from momentem._engine.em import Solution
@@ -42,13 +41,14 @@ class Derivatives:
 
     def information(self) -> tuple[Floats, Floats]:
         """The observed information, and that which complete data would have given."""
-        n_terms, scale = len(self.structure.terms), self.solution.parameters.scale
-        predictors = block_diag(self._covariance_of_t(), self._level_information())
-        regression = self.solution.statistics.gram[:n_terms, :n_terms] / scale
-        complete = block_diag(regression, 2 * self.likelihood.total_weight / scale**2, predictors)
+        j, scale = len(self.structure.terms), self.solution.parameters.scale
+        in_levels, end = self._level_information(), self._in_t.stop
+        observed = np.zeros((end + len(in_levels),) * 2)
+        observed[self._in_t, self._in_t], observed[end:, end:] = self._covariance_of_t(), in_levels
 
-        observed = complete.copy()
-        observed[: n_terms + 1, : n_terms + 1] = 0
+        complete = observed.copy()
+        complete[:j, :j] = self.solution.statistics.gram[:j, :j] / scale
+        complete[j, j] = 2 * self.likelihood.total_weight / scale**2
         for spread in ordered_map(self._spread, self._batches):
             observed[: len(spread), : len(spread)] -= spread
         return observed, complete

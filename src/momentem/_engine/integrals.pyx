@@ -89,7 +89,7 @@ def integrate(table, cases, regression, gaussian, grid, wanted, weight, bint wit
     cdef Totals totals = Totals(arena, features, function, mixture, with_outcome)
     cdef Rules rules = Rules(arena, prior, function, mixture, grid)
 
-    cdef Py_ssize_t count = y.shape[0], case, side = totals.width if wants_spread else 0
+    cdef Py_ssize_t count = y.shape[0], case, a, b, side = totals.width if wants_spread else 0
     results = (
         np.empty(count), np.empty((count, totals.width)), np.zeros((side, side)), np.empty(count)
     )
@@ -126,4 +126,7 @@ def integrate(table, cases, regression, gaussian, grid, wanted, weight, bint wit
             totals.add_case(weights[case] if wants_spread else 0, &means[case, 0])
             outcome_variance[case] = totals.outcome_variance
         totals.end_pattern(spread)
+        for a in range(side):
+            for b in range(a):
+                spread[b, a] = spread[a, b]
     return results

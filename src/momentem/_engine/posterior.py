@@ -16,7 +16,7 @@ from momentem._engine.structure import Parameters, Structure
 NOTHING = pack([])
 # About this many nanoseconds of work go in a batch: enough to be worth a thread, and little enough
 # to bound memory and to let Ctrl-C in.
-BATCH_WORK = 4e6
+BATCH_WORK = 3e6
 
 
 class Expectations(NamedTuple):
@@ -87,11 +87,11 @@ def batches(
     random_features = width * missing / max(1, structure.n_gaussian)
     points = grid.axes[0].take(axes, mode="clip") ** axes / 8 if grid else 100.0**axes
     overhead = 10 * width + (len(structure.levels.contrasts) if structure.levels else 0) * 10
-    work = 100 + overhead + np.maximum(points, 1) * (100 * missing + 2 * random_features**2)
+    work = 100 + overhead + np.maximum(points, 1) * (200 * missing + 7 * random_features**2)
     done = work[sample.pattern].cumsum()[sample.first_case[1:] - 1]
     # Each batch also clears and adds a width × width matrix.
-    count = int(done[-1] // max(BATCH_WORK, 200 * width**2))
-    if count < 2:
+    count = 2 * int(done[-1] // (2 * max(BATCH_WORK, 100 * width**2)))  # even, to share out evenly
+    if count == 0:
         return [sample]
     ends = np.searchsorted(done, np.linspace(0, done[-1], min(count, sample.n_rows) + 1)[1:-1])
     bounds = np.unique([0, *ends, sample.n_rows])

@@ -1,14 +1,18 @@
 """Running EM from several starts, for likelihoods with more than one maximum."""
 
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
 
 from momentem._engine.em import Solution, run_em
 from momentem._engine.estep import Likelihood
-from momentem._engine.starts import default_start, random_start
+from momentem._engine.starts import default_start, random_starts
+from momentem._engine.structure import Parameters
 from momentem._errors import MomentemError
 
+# benchmarks/maxima.py measures how often these settings miss the highest maximum.
+ROWS_PER_COEFFICIENT, SEVERAL_STARTS = 4, 11
 # Other starts need only show which maximum they lead to.
 ROUGH_TOL, ROUGH_ITERATIONS = 1e-4, 200
 # Log-likelihoods closer than this belong to one maximum.
@@ -20,21 +24,55 @@ class Search(NamedTuple):
     maxima: list[float]  # the distinct log-likelihoods reached, highest first
 
 
-def search(likelihood: Likelihood, starts: int, tol: float, max_iter: int) -> Search:
-    start = default_start(likelihood)
-    best = run_em(likelihood, start, tol, max_iter)
-    heights = [best.statistics.log_likelihood]
-    # A fixed seed: the same data always give the same fit.
-    generator = np.random.default_rng(0) if starts > 1 else None
-    for _ in range(starts - 1):
+def search(likelihood: Likelihood, starts: int | None, tol: float, max_iter: int) -> Search:
+    """The highest maximum that any start reaches. A start may instead run into a degenerate
+    corner, such as a variance of 0. That is an error only if no other start converges."""
+    first = default_start(likelihood)
+    others = islice(random_starts(first), (starts or usual_starts(likelihood)) - 1)
+    best, failure, heights = None, None, []
+    for start in chain([first], others):
         try:
-            other = random_start(likelihood, best.parameters, generator)
-            found = run_em(likelihood, other, max(tol, ROUGH_TOL), min(max_iter, ROUGH_ITERATIONS))
-            if found.statistics.log_likelihood > best.statistics.log_likelihood + SAME_MAXIMUM:
-                best = found = run_em(likelihood, found.parameters, tol, max_iter)
-        except MomentemError:
-            continue  # it ran into a degenerate corner, which is no maximum
+            found = _climb(likelihood, start, best, tol, max_iter, roughly=start is not first)
+        except MomentemError as error:
+            failure = failure or error
+            continue
         height = found.statistics.log_likelihood
-        if found.converged and min(abs(height - known) for known in heights) > SAME_MAXIMUM:
+        if start is first or (found.converged and _beats(found, best)):
+            best = found
+        if found.converged and all(abs(height - known) > SAME_MAXIMUM for known in heights):
             heights.append(height)
+    if best is None:
+        assert failure is not None
+        raise failure
     return Search(best, sorted(heights, reverse=True))
+
+
+def usual_starts(likelihood: Likelihood) -> int:
+    """Several, unless the complete rows are enough to point to the right maximum."""
+    sample, k = likelihood.sample, len(likelihood.structure.theta_names)
+    with_outcome = np.count_nonzero(~np.isnan(sample.y[sample.first_case[:-1]]))
+    is_risky = sample.n_complete < min(ROWS_PER_COEFFICIENT * k, with_outcome / 2)
+    return SEVERAL_STARTS if is_risky else 1
+
+
+def _climb(
+    likelihood: Likelihood,
+    start: Parameters,
+    best: Solution | None,
+    tol: float,
+    max_iter: int,
+    roughly: bool,
+) -> Solution:
+    if roughly:
+        found = run_em(likelihood, start, max(tol, ROUGH_TOL), min(max_iter, ROUGH_ITERATIONS))
+        if not (found.converged and _beats(found, best)):
+            return found
+        start = found.parameters
+    return run_em(likelihood, start, tol, max_iter)
+
+
+def _beats(found: Solution, best: Solution | None) -> bool:
+    margin = (
+        np.inf if best is None else found.statistics.log_likelihood - best.statistics.log_likelihood
+    )
+    return margin > SAME_MAXIMUM

@@ -1,5 +1,6 @@
 """Where EM starts, and the search among several maxima."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -45,6 +46,14 @@ def lay_grid(structure: Structure, sample: Sample, least_points: int) -> FixedGr
     return FixedGrid(anchor.parameters, axes)
 
 
-def random_start(likelihood, near, generator):
-    k = len(near.theta)
-    return near._replace(theta=generator.normal(size=k) / np.sqrt(k), scale=0.5)
+def random_starts(near: Parameters) -> Iterator[Parameters]:
+    """Regression functions of every shape, over the predictor model of `near`.
+
+    The seed is fixed, so that the same data always give the same fit.
+    """
+    generator, k = np.random.default_rng(0), len(near.theta)
+    while True:
+        theta = generator.normal(size=k) / np.sqrt(k)
+        # Rival maxima tend to be mirror images, so each draw is tried with both signs.
+        yield near._replace(theta=theta, scale=0.5)
+        yield near._replace(theta=-theta, scale=0.5)

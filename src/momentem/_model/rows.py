@@ -24,7 +24,8 @@ class Rows(NamedTuple):
 def group_patterns(missing: Flags) -> tuple[Ints, Flags, Ints]:
     """From rows × variables: the rows in order of pattern, complete first; the patterns; counts."""
     packed = np.packbits(missing, axis=1)
-    order = np.lexsort(packed.T)
+    # Patterns of one kind and size are adjacent, and can then share their list of moments.
+    order = np.lexsort([*packed.T, missing.sum(axis=1, dtype=np.uint16), missing[:, 0]])
     packed = packed[order]
     starts = np.flatnonzero(np.append(True, (packed[1:] != packed[:-1]).any(axis=1)))
     return order, missing[order[starts]], np.diff(starts, append=len(order))

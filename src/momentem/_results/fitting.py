@@ -93,7 +93,7 @@ def _estimate(model: Model, options: Options, starts: int | None) -> Estimation:
     structure, sample = model.spec.structure, model.rows.sample
     grid = None if options.rule == "contour" else lay_grid(structure, sample, options.grid_points)
     likelihood = Likelihood(structure, sample, grid)
-    found = search(likelihood, starts or 1, options.tol, options.max_iter)
+    found = search(likelihood, starts, options.tol, options.max_iter)
     return Estimation(model, options, likelihood, found)
 
 

@@ -6,7 +6,7 @@ cdef enum:
 
 @cython.final
 cdef class Mixture:
-    """Collects components, and sums E[part a × part b] over them for every a ≤ b."""
+    """Collects components, and sums E[part a × part b] over them for every b ≤ a."""
 
     cdef const Kernels* kernels
     cdef Block block
@@ -17,6 +17,8 @@ cdef class Mixture:
     cdef Moment* moments
     cdef double* totals
     cdef Py_ssize_t moment_count
+    cdef Part* planned  # the parts that `moments` was made for
+    cdef int planned_count
 
     def __cinit__(self, Arena arena, table, Pattern pattern, Split features, bint wants_pairs):
         cdef size_t parts = features.count + 1
@@ -31,6 +33,7 @@ cdef class Mixture:
         self.capacity = max(BLOCK_LANES, 2 * group_stride(pattern.variables))
         self.block.data = arena.lanes(self.capacity)
         self.moments, self.totals = <Moment*>arena.take(most, sizeof(Moment)), arena.doubles(most)
+        self.planned = <Part*>arena.take(parts, sizeof(Part))
 
     cdef void set_pattern(self, Pattern pattern, Split features) noexcept nogil:
         cdef int a, b
@@ -39,12 +42,21 @@ cdef class Mixture:
         if pattern.size > pattern.inner:
             # A grid variable has zero variance, which no rule writes again.
             memset(self.block.data, 0, self.capacity * sizeof(Lanes))
-        self.moment_count = 0
-        for a in range(features.part_count if self.wants_pairs else 1):
-            for b in range(a, features.part_count):
-                self.moments[self.moment_count] = self.product(
-                    features.parts + a, features.parts + b
-                )
+
+        # Parts number the missing variables afresh, so patterns of one size start with the same
+        # ones. The moments of those are already listed.
+        cdef int same = 0
+        cdef const Part* parts = features.parts
+        while same < min(self.planned_count, features.part_count):
+            if memcmp(self.planned + same, parts + same, sizeof(Part)):
+                break
+            same += 1
+        self.planned_count = features.part_count
+        self.moment_count = same * (same + 1) // 2 if self.wants_pairs else same
+        for a in range(same, features.part_count):
+            self.planned[a] = parts[a]
+            for b in range(a + 1 if self.wants_pairs else 1):
+                self.moments[self.moment_count] = self.product(parts + a, parts + b)
                 self.moment_count += 1
 
     cdef Moment product(self, const Part* left, const Part* right) noexcept nogil:

@@ -67,31 +67,39 @@ cdef class Split:
         self.part_of, self.factor = arena.ints(self.count + 1), arena.doubles(self.count + 1)
 
     cdef void set_pattern(self, Pattern pattern) noexcept nogil:
-        cdef Part part
-        cdef int feature, place, variable, at
-        cdef int* observed
+        cdef int feature
         memset(self.parts, 0, sizeof(Part))
         self.part_count = 1
+        # Parts with s come last, because they differ the most between patterns.
         for feature in range(self.count):
-            memset(&part, 0, sizeof(Part))
-            part.power = self.power[feature]
-            observed = self.observed + feature * (MAX_DEGREE + 1)
-            for place in range(self.variables.shape[1]):
-                variable = self.variables[feature, place]
-                if variable < 0:
-                    break
-                if pattern.number[variable] < 0:
-                    observed[0] = variable
-                    observed += 1
-                    continue
-                at = part.degree
-                while at > 0 and part.variable[at - 1] > pattern.number[variable]:
-                    part.variable[at] = part.variable[at - 1]
-                    at -= 1
-                part.variable[at] = pattern.number[variable]
-                part.degree += 1
-            observed[0] = -1
-            self.part_of[feature] = self.find_or_add(&part)
+            if self.power[feature] == 0:
+                self.split(feature, pattern)
+        for feature in range(self.count):
+            if self.power[feature] > 0:
+                self.split(feature, pattern)
+
+    cdef inline void split(self, int feature, Pattern pattern) noexcept nogil:
+        cdef Part part
+        cdef int place, variable, at
+        cdef int* observed = self.observed + feature * (MAX_DEGREE + 1)
+        memset(&part, 0, sizeof(Part))
+        part.power = self.power[feature]
+        for place in range(self.variables.shape[1]):
+            variable = self.variables[feature, place]
+            if variable < 0:
+                break
+            if pattern.number[variable] < 0:
+                observed[0] = variable
+                observed += 1
+                continue
+            at = part.degree
+            while at > 0 and part.variable[at - 1] > pattern.number[variable]:
+                part.variable[at] = part.variable[at - 1]
+                at -= 1
+            part.variable[at] = pattern.number[variable]
+            part.degree += 1
+        observed[0] = -1
+        self.part_of[feature] = self.find_or_add(&part)
 
     cdef int find_or_add(self, const Part* part) noexcept nogil:
         cdef int index

@@ -71,7 +71,7 @@ cdef class Totals:
             memcpy(self.gram, moment, size * sizeof(double))
             return
         for a in range(size):
-            for b in range(a, size):
+            for b in range(a + 1):
                 self.gram[a * n + b] = self.gram[b * n + a] = moment[0]
                 moment += 1
         self.outcome_variance = 0
@@ -112,11 +112,10 @@ cdef class Totals:
         )
 
     cdef void end_pattern(self, double[:, ::1] spread) noexcept nogil:
+        """Add the pattern's total to the lower triangle of `spread`."""
         cdef int a, b
         cdef const double* value = self.pattern_spread
         for a in range(self.random_count):
-            for b in range(a):
+            for b in range(a + 1):
                 spread[self.random[a], self.random[b]] += value[b]
-                spread[self.random[b], self.random[a]] += value[b]
-            spread[self.random[a], self.random[a]] += value[a]
             value += a + 1

@@ -1,0 +1,61 @@
+"""Time and memory on large data, each case in a process of its own: `python benchmarks/scaling.py`."""
+
+import resource
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+import numpy as np
+import pandas as pd
+
+import momentem
+
+
+def paper(n):
+    drawn = momentem.simulate(n, 15, missing=0.3, seed=1)
+    return drawn.formula, drawn.frame
+
+
+def many(n, incomplete, complete, products, share):
+    """In 30% of the rows, each incomplete variable is missing with probability `share`."""
+    rng = np.random.default_rng(1)
+    p = incomplete + complete
+    x = np.sqrt(0.7) * rng.normal(size=(n, p)) + np.sqrt(0.3) * rng.normal(size=(n, 1))
+    pairs = [(2 * k, 2 * k + 1) for k in range(products)]
+    signal = x @ rng.uniform(-1, 1, p) + sum(0.5 * x[:, j] * x[:, k] for j, k in pairs)
+    y = signal + 1.5 * signal.std() * rng.normal(size=n)
+    lost = (rng.random((n, 1)) < 0.3) & (rng.random((n, incomplete)) < share)
+    x[:, :incomplete][lost] = np.nan
+    frame = pd.DataFrame(x).add_prefix("x")
+    terms = [*frame, *(f"x{j}:x{k}" for j, k in pairs)]
+    return f"y ~ {' + '.join(terms)}", frame.assign(y=y)
+
+
+CASES = {
+    "p = 15, 10^4 rows": (paper, 10**4),
+    "p = 15, 10^5 rows": (paper, 10**5),
+    "p = 15, 10^6 rows": (paper, 10**6),
+    "p = 50, 10 products, 5,000 rows": (many, 5000, 49, 1, 10, 0.5),
+    "5 incomplete, 200 complete, 5,000 rows": (many, 5000, 5, 200, 2, 0.5),
+}
+
+
+def measure(make, *arguments):
+    formula, frame = make(*arguments)
+    momentem.fit("Ozone ~ Solar.R", momentem.load_dataset("airquality"))  # imports
+    start = time.perf_counter()
+    result = momentem.fit(formula, frame)
+    fitted = time.perf_counter()
+    assert np.isfinite(result.bse).all()
+    end = time.perf_counter()
+    unit = 1 if sys.platform == "darwin" else 1024
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
+    times = {"fit, s": fitted - start, "errors, s": end - fitted, "total, s": end - start}
+    return times | {"iterations": result.n_iter, "peak MB, with the data": peak}
+
+
+if __name__ == "__main__":
+    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
+        rows = {name: pool.submit(measure, *case).result() for name, case in CASES.items()}
+    print(pd.DataFrame.from_dict(rows, orient="index").round(2).to_string())
