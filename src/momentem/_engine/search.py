@@ -7,12 +7,16 @@ import numpy as np
 
 from momentem._engine.em import Solution, run_em
 from momentem._engine.estep import Likelihood
+from momentem._engine.grids import missing_degree
+from momentem._engine.sample import OBSERVED
 from momentem._engine.starts import default_start, random_starts
 from momentem._engine.structure import Parameters
 from momentem._errors import MomentemError
 
 # benchmarks/maxima.py measures how often these settings miss the highest maximum.
-ROWS_PER_COEFFICIENT, SEVERAL_STARTS = 4, 11
+SEVERAL_STARTS = 11
+# Complete rows for each coefficient; more are needed where MDP 3 rows outnumber them.
+ENOUGH, ENOUGH_WITH_CURVES = 4, 15
 # Other starts need only show which maximum they lead to.
 ROUGH_TOL, ROUGH_ITERATIONS = 1e-4, 200
 # Log-likelihoods closer than this belong to one maximum.
@@ -49,10 +53,15 @@ def search(likelihood: Likelihood, starts: int | None, tol: float, max_iter: int
 
 def usual_starts(likelihood: Likelihood) -> int:
     """Several, unless the complete rows are enough to point to the right maximum."""
-    sample, k = likelihood.sample, len(likelihood.structure.theta_names)
-    with_outcome = np.count_nonzero(~np.isnan(sample.y[sample.first_case[:-1]]))
-    is_risky = sample.n_complete < min(ROWS_PER_COEFFICIENT * k, with_outcome / 2)
-    return SEVERAL_STARTS if is_risky else 1
+    structure, sample = likelihood.structure, likelihood.sample
+    per_coefficient = sample.n_complete / len(structure.theta_names)
+    if per_coefficient >= ENOUGH_WITH_CURVES:
+        return 1
+    first = sample.first_case[sample.n_complete : -1]
+    patterns = sample.pattern[first[~np.isnan(sample.y[first])]]  # of MDP 2 and MDP 3 rows
+    curved = np.count_nonzero(missing_degree(structure, sample.roles != OBSERVED)[patterns] > 1)
+    is_outnumbered = per_coefficient < ENOUGH and len(patterns) >= sample.n_complete
+    return SEVERAL_STARTS if is_outnumbered or curved >= sample.n_complete else 1
 
 
 def _climb(

@@ -1,0 +1,39 @@
+"""The benchmark's data: a formula and a frame for each case."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+import momentem
+
+
+def paper(p):
+    drawn = momentem.simulate(1000, p, missing=0.3, mdp3=1 / 3, seed=1)
+    return drawn.formula, drawn.frame
+
+
+def moderation(n, shares):
+    """y on x * z and further predictors, each missing at random in its given share of the rows."""
+    rng = np.random.default_rng(1)
+    names = [name for name in shares if name != "y"]
+    values = np.sqrt(0.7) * rng.normal(size=(n, len(names))) + np.sqrt(0.3) * rng.normal(
+        size=(n, 1)
+    )
+    frame = pd.DataFrame(values + 3, columns=names)
+    frame["y"] = 0.3 * values.sum(axis=1) + 0.2 * values[:, 0] * values[:, 1] + rng.normal(size=n)
+    anchor = frame[min(shares, key=shares.get)].to_numpy()
+    for name, share in shares.items():
+        frame.loc[np.argsort(anchor + 2 * rng.normal(size=n))[: round(share * n)], name] = np.nan
+    return f"y ~ {' + '.join(names)} + x:z", frame
+
+
+CASES = {
+    # A small study in which most of one variable is missing.
+    "small": partial(moderation, 74, {"y": 0.16, "x": 0.68, "z": 0}),
+    "p3": partial(paper, 3),
+    "p5": partial(paper, 5),
+    "p15": partial(paper, 15),
+    # A large survey with a rotated questionnaire.
+    "survey": partial(moderation, 5000, {"y": 0, "x": 0.2, "z": 0.44, "v": 0.72, "w": 0}),
+}

@@ -1,0 +1,57 @@
+"""The other programs. Each returns its seconds for a fit with standard errors, and its estimates."""
+
+import shutil
+import subprocess
+import tempfile
+import time
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import statsmodels.api as sm
+from statsmodels.imputation import mice
+
+IMPUTATIONS = 20
+NOT_INSTALLED = 3  # the exit status that peers.R gives
+
+
+class SkippedError(Exception):
+    pass
+
+
+def statsmodels_mice(formula, frame, terms, limit):
+    np.random.seed(1)
+    start = time.perf_counter()
+
+    def watch(_):
+        if time.perf_counter() - start > limit:
+            raise SkippedError(f"over {limit:g} s")
+
+    imputed = mice.MICEData(frame, history_callback=watch)
+    pooled = mice.MICE(formula, sm.OLS, imputed).fit(n_imputations=IMPUTATIONS)
+    return time.perf_counter() - start, pd.Series(pooled.params, pooled.exog_names)[terms]
+
+
+def in_r(package, formula, frame, terms, limit):
+    """R times itself, so its start-up is not counted."""
+    if not shutil.which("Rscript"):
+        raise SkippedError("no R")
+    with tempfile.TemporaryDirectory() as folder:
+        data, answer = Path(folder, "data.csv"), Path(folder, "answer.txt")
+        frame.to_csv(data, index=False)
+        script = Path(__file__).with_name("peers.R")
+        command = ["Rscript", script, package, data, answer, str(IMPUTATIONS), *terms[1:]]
+        try:
+            run = subprocess.run(command, capture_output=True, timeout=limit, check=False)
+        except subprocess.TimeoutExpired:
+            raise SkippedError(f"over {limit:g} s") from None
+        if run.returncode:
+            raise SkippedError("not installed" if run.returncode == NOT_INSTALLED else "it failed")
+        took, *params = np.loadtxt(answer)
+    return took, pd.Series(params, terms)
+
+
+PEERS = {"MICE": statsmodels_mice} | {
+    package: partial(in_r, package) for package in ("lavaan", "smcfcs", "mdmb")
+}

@@ -1,0 +1,81 @@
+"""momentem beside its peers, on the same data in one run: `python benchmarks/speed.py --help`."""
+
+import argparse
+import os
+import platform
+import time
+import warnings
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import statsmodels.formula.api as smf
+from cases import CASES
+from peers import PEERS, SkippedError
+
+import momentem
+
+REPEATS = 41
+
+
+def seconds(work):
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def race(formula, frame):
+    """Median times, taken in turns so that a noisy machine slows both alike."""
+    runs = [lambda: smf.ols(formula, frame).fit(), lambda: momentem.fit(formula, frame).bse]
+    return np.median([[seconds(run) for run in runs] for _ in range(REPEATS)], axis=0)
+
+
+def compare(formula, frame, peers, limit):
+    """Each method's seconds, and its worst coefficient's distance from the maximum, in SEs."""
+    exact = momentem.fit(formula, frame, tol=1e-11)
+
+    def entry(took, params):
+        distance = ((params - exact.params).abs() / exact.bse).max(skipna=False)
+        return f"{took:.3g} s ({distance:.2g})"
+
+    unit, ours = race(formula, frame)
+    column = {
+        "momentem": entry(ours, momentem.fit(formula, frame).params),
+        "momentem / OLS": f"{ours / unit:.2f}",
+        "OLS, rows dropped": entry(unit, smf.ols(formula, frame).fit().params),
+    }
+    for name in peers:
+        try:
+            column[name] = entry(*PEERS[name](formula, frame, list(exact.params.index), limit))
+        except SkippedError as reason:
+            column[name] = f"skipped: {reason}"
+    return column
+
+
+def bootstrap(formula, frame):
+    unit, _ = race(formula, frame)
+    resample = partial(momentem.fit(formula, frame).bootstrap, 1000, seed=1, n_jobs=2)
+    for label in ("starting the workers", "workers already running"):
+        took = seconds(resample)
+        print(f"1,000 resamples on 2 workers, {label}: {took:.2f} s = {took / unit:.0f} OLS fits")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cases", nargs="*", choices=CASES, default=list(CASES))
+    parser.add_argument("--peers", nargs="*", choices=PEERS, default=list(PEERS))
+    parser.add_argument("--limit", type=float, default=60, help="seconds allowed to each peer")
+    args = parser.parse_args()
+    warnings.simplefilter("ignore")
+
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    print("Seconds (worst coefficient's distance from the exact answer, in standard errors)")
+    table = {name: compare(*CASES[name](), args.peers, args.limit) for name in args.cases}
+    print(pd.DataFrame(table).to_string())
+    if left_out := [name for name in PEERS if name not in args.peers]:
+        print(f"Skipped on request: {', '.join(left_out)}")
+    bootstrap(*CASES["p3"]())
+
+
+if __name__ == "__main__":
+    main()
