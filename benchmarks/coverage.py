@@ -1,4 +1,4 @@
-"""Coverage of 95% intervals at n = 50, by correction: `python benchmarks/coverage.py [DATA SETS]`."""
+"""Coverage of 95% intervals at n = 50: `python benchmarks/coverage.py [DATA SETS]`."""
 
 import sys
 import warnings

@@ -1,4 +1,4 @@
-"""The other programs. Each returns its seconds for a fit with standard errors, and its estimates."""
+"""The peers. Each returns its seconds for a fit with standard errors, and its estimates."""
 
 import shutil
 import subprocess

@@ -1,4 +1,4 @@
-"""Time and memory on large data, each case in a process of its own: `python benchmarks/scaling.py`."""
+"""Time and memory on large data, in a process for each case: `python benchmarks/scaling.py`."""
 
 import resource
 import sys

@@ -51,12 +51,12 @@ def sources(degree: int, programs: list[Program], outcome: dict[int, sympy.Expr]
         "kernel_abi.pxd": abi,
         "moments.pyx": _module(degree, programs, hashlib.sha256(abi.encode()).hexdigest()[:12]),
         "product_moments.pxi": _join(
-            "# Product moments of a Gaussian with means m1, m2, ... and covariances c1_1, c1_2, ...\n"
+            "# Moments of a Gaussian with means m1, m2, ... and covariances c1_1, c1_2, ...\n"
             "# e2_0_1 is the lower moment E[X1^2 X3].\n",
             [_product_moment(program) for program in programs],
         ),
         "outcome_moments.pxi": _join(
-            "# Moments of a missing outcome Y = sum of beta[j] d_j(X) + error of variance `scale`,\n"
+            "# Moments of a missing Y = sum of beta[j] d_j(X) + error (variance `scale`),\n"
             "# from the product moments gram[j, k] = E[d_j(X) d_k(X) | X_O].\n",
             [
                 _outcome_moment("outcome_product", "int k", "E[Y d_k(X) | X_O]", outcome[1]),

@@ -53,14 +53,14 @@ class Curvature:
         """Which of these linear functions of θ the data do not identify."""
         error = np.sqrt(np.einsum("ij,ij->i", contrasts @ self.complete_cov, contrasts))
         movement = np.linalg.norm(contrasts @ self.flat[: len(self.complete_cov)], axis=1)
-        return np.greater(movement, AFFECTED * error)
+        return np.asarray(movement > AFFECTED * error)
 
     def influence(self) -> Floats:
         """Each row's first-order effect on θ."""
         return self._row_scores(self._extend(self.inverse[:, :-1]))
 
     def efficient_scores(self, terms: list[int]) -> Floats:
-        """Each row's score for terms held at zero, less the part that the free parameters absorb."""
+        """Each row's score for terms held at zero, less what the free parameters absorb."""
         absorbed = linalg.lu_solve(self._factor, self._restrict(self.unrestricted[:, terms]))
         directions = -self._extend(absorbed)
         directions[terms, range(len(terms))] += 1

@@ -68,8 +68,8 @@ class LevelModel:
             information -= (expected.T * w) @ expected
             for contrast, share in zip(self.contrasts, probability.T * w, strict=True):
                 (on,) = contrast[self.contrast_of].nonzero()
-                columns = z[:, self.column_of[on]]
-                information[on[:, None], on] += (columns.T * share) @ columns
+                columns = self.column_of[on]
+                information[on[:, None], on] += ((z.T * share) @ z)[columns[:, None], columns]
         return mean, information
 
     def log_likelihood(self, alpha: Floats, total: Floats, fixed: Floats, weight: Floats) -> float:

@@ -43,9 +43,9 @@ class Posterior:
         self, structure: Structure, parameters: Parameters, grid: FixedGrid | None = None
     ) -> None:
         self.levels, self.alpha = structure.levels, parameters.alpha
-        self.table = kernel_table(structure.degree)
-        self.beta = structure.restriction @ parameters.theta + structure.offset
-        self.regression = structure.packed_terms, self.beta, parameters.scale
+        self.degree = structure.degree
+        beta = structure.restriction @ parameters.theta + structure.offset
+        self.regression = structure.packed_terms, beta, parameters.scale
         self.gaussian = _Gaussian(parameters)
         self.grid = (_Gaussian(grid.anchor), grid.axes) if grid else None
 
@@ -54,7 +54,7 @@ class Posterior:
     ) -> Expectations:
         gaussian = self.gaussian.of_cases(sample)
         grid = (self.grid[0].of_cases(sample), self.grid[1]) if self.grid else None
-        given = self.table, sample, self.regression, gaussian, grid
+        given = kernel_table(self.degree), sample, self.regression, gaussian, grid
 
         log_likelihood, probability = None, np.ones(len(sample.y))
         log_prior = self._log_level_probability(sample)

@@ -67,9 +67,9 @@ class Sample:
         )
 
     def _part(self, cases: slice | Flags, first: Ints, weight: Floats, complete: int) -> "Sample":
-        by_case = (self.known, self.x, self.y, self.combination, self.pattern)
-        known, x, y, combination, pattern = (values[cases] for values in by_case)
-        return Sample(known, x, y, combination, pattern, self.roles, first, weight, complete)
+        values = self.known[cases], self.x[cases], self.y[cases]
+        kinds = self.combination[cases], self.pattern[cases]
+        return Sample(*values, *kinds, self.roles, first, weight, complete)
 
     def unobserved(self) -> "Sample":
         """The same cases with y and every Gaussian variable missing: the posterior is the prior."""

@@ -33,7 +33,8 @@ def search(likelihood: Likelihood, starts: int | None, tol: float, max_iter: int
     corner, such as a variance of 0. That is an error only if no other start converges."""
     first = default_start(likelihood)
     others = islice(random_starts(first), (starts or usual_starts(likelihood)) - 1)
-    best, failure, heights = None, None, []
+    best, failure = None, None
+    heights: list[float] = []
     for start in chain([first], others):
         try:
             found = _climb(likelihood, start, best, tol, max_iter, roughly=start is not first)

@@ -16,6 +16,7 @@ from momentem._model.contrasts import Coding
 from momentem._model.design import build_design
 from momentem._model.factors import FactorReader, Moments
 from momentem._model.formula import parse_formula
+from momentem._model.polynomials import Monomial
 from momentem._model.rows import Rows, arrange_rows
 from momentem._model.specification import Specification
 from momentem._model.survey import read_clusters, read_weights
@@ -95,7 +96,9 @@ class ModelBuilder:
                 "know that the treatment of missing predictors also rests on that assumption."
             )
 
-        held_at_zero = [(name,) for variable in auxiliary for name in variable.coordinates]
+        held_at_zero: list[Monomial] = [
+            (name,) for variable in auxiliary for name in variable.coordinates
+        ]
         spec = Specification(
             formula=self.formula,
             outcome_label=label,

@@ -24,7 +24,7 @@ def code_factor(name: str, variable: Variable, contrasts: Any = None, levels: An
         order = [level for level in map(as_level, levels) if level in variable.levels]
         if left_out := [level for level in variable.levels if level not in order]:
             raise MomentemError(
-                f"{name} leaves out the level {left_out[0]!r}. List it, or set it to NaN in the data."
+                f"{name} leaves out the level {left_out[0]!r}. List it, or set it to NaN."
             )
     dummies = variable.coordinates
 

@@ -13,6 +13,7 @@ from formulaic.utils.stateful_transforms import stateful_eval
 
 from momentem._errors import MomentemError
 from momentem._model.names import unknown_column
+from momentem._model.scope import Scope
 from momentem._model.table import Table
 
 _QUOTED_OR_BACKTICKED = re.compile(r"""("[^"]*"|'[^']*')|`([^`]*)`""")
@@ -56,10 +57,7 @@ class _MarkColumns(ast.NodeTransformer):
         if self.table.find(node.id):
             return Column(node.id)
         # The caller's arrays are not taken for data: their rows might not be the table's.
-        value = self.caller.get(node.id)
-        is_data = (
-            hasattr(value, "shape") and len(value.shape) == 1 and len(value) == len(self.table)
-        )  # type: ignore[union-attr, arg-type]
+        is_data = getattr(self.caller.get(node.id), "shape", None) == (len(self.table),)
         if is_data or (node.id not in self.caller and node.id not in _FUNCTIONS):
             raise unknown_column(node.id, self.table.names)
         return node
@@ -71,10 +69,9 @@ def sources(tree: ast.expr) -> tuple[str, ...]:
     return tuple(dict.fromkeys(node.id for node in ast.walk(tree) if isinstance(node, Column)))
 
 
-def borrowed(tree: ast.expr, caller: Mapping[str, Any]) -> dict[str, Any]:
-    """The caller's own functions and constants that the expression uses."""
+def borrowed(tree: ast.expr, caller: Mapping[str, Any]) -> Scope:
     names = {node.id for node in ast.walk(tree) if type(node) is ast.Name}
-    return {name: caller[name] for name in names if name in caller and name not in _FUNCTIONS}
+    return Scope({name: caller[name] for name in names - _FUNCTIONS.keys() if name in caller})
 
 
 def called(tree: ast.expr) -> str | None:

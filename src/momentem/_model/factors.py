@@ -25,7 +25,7 @@ from momentem._model.polynomials import (
 )
 from momentem._model.variables import Variable
 
-_PARAMETERS = {
+_PARAMETERS: dict[str, dict[str, Any]] = {
     "C": {"contrasts": None, "levels": None},
     "center": {},
     "poly": {"degree": 1, "raw": False},
@@ -153,7 +153,7 @@ class FactorReader:
             self.assumed[variable.name] = mean, sd = self.estimated.get(variable.name, observed)
         else:
             values, n = self.catalogue.values[variable.name], len(self.weight)
-            mean = variable.centre + self.weight @ (values - variable.centre) / n
+            mean = variable.centre + float(self.weight @ (values - variable.centre)) / n
             sd = np.sqrt(self.weight @ (values - mean) ** 2 / (n - options.get("ddof", 0)))
         slope = inside[variable.name,] / variable.spread
         mean = inside.get((), 0.0) + slope * (mean - variable.centre)
@@ -204,7 +204,7 @@ class FactorReader:
             option: expressions.evaluate(expressions.code(tree), name, [], scope, {})
             for option, tree in given.items()
         }
-        return call.args[0], dict(defaults) | values  # type: ignore[call-overload]
+        return call.args[0], defaults | values
 
 
 def _unwrap(tree: ast.expr) -> ast.expr:

@@ -2,31 +2,41 @@
 
 import numpy as np
 
+from momentem._engine.arrays import Floats
 from momentem._errors import MomentemError
 from momentem._model.rows import Rows, arrange_rows
 from momentem._model.specification import Specification
 from momentem._model.table import Table
+from momentem._model.variables import Variable
 
 
 def arrange_new_rows(spec: Specification, table: Table) -> Rows:
-    values = {}
-    for variable in spec.variables:
-        is_left_out = variable.name in spec.auxiliary and not all(map(table.find, variable.sources))
-        if is_left_out and variable.incomplete:
-            values[variable.name] = np.full(len(table), np.nan)
-            continue
-        values[variable.name] = given = variable.read(table, spec.scope)
+    values, incomplete = {}, np.zeros(len(table), bool)
+    for variable in spec.variables:  # the auxiliary ones are last
+        is_auxiliary = variable.name in spec.auxiliary
+        is_left_out = is_auxiliary and not all(map(table.find, variable.sources))
+        given = np.full(len(table), np.nan) if is_left_out else variable.read(table, spec.scope)
         missing = np.isnan(given)
-        if missing.any() and not variable.incomplete:
+        # An auxiliary variable matters only where a predictor is missing.
+        needed = missing & incomplete if is_auxiliary else missing
+        incomplete |= needed
+        if variable.incomplete:
+            _require_known_values(variable, given, table)
+        elif needed.any():
             raise MomentemError(
-                f"{variable.name} is missing in {table.row(missing)}. It was fully observed in the "
+                f"{variable.name} is missing in {table.row(needed)}. It was fully observed in the "
                 "fit, which therefore has no distribution for it. Fill it in, or drop those rows."
             )
-        if variable.incomplete and variable.levels and not variable.categorical:
-            other = ~(missing | (given == variable.low) | (given == variable.high))
-            if other.any():
-                raise MomentemError(
-                    f"{variable.name} is {given[other][0]:g} in {table.row(other)}, but was fitted "
-                    f"as binary. Use {variable.low:g} or {variable.high:g}."
-                )
+        else:
+            given = np.where(missing, variable.low, given)
+        values[variable.name] = given
     return arrange_rows(spec, np.full(len(table), np.nan), values, np.ones(len(table)), "contour")
+
+
+def _require_known_values(variable: Variable, given: Floats, table: Table) -> None:
+    is_binary = variable.levels and not variable.categorical
+    if is_binary and (other := ~(np.isnan(given) | np.isin(given, variable.levels))).any():
+        raise MomentemError(
+            f"{variable.name} is {given[other][0]:g} in {table.row(other)}, but was fitted as "
+            f"binary. Use {variable.low:g} or {variable.high:g}."
+        )

@@ -24,7 +24,7 @@ def read_weights(table: Table, name: str | None) -> Floats:
             )
     if not weight.any():
         raise MomentemError(f"The weights in {name!r} are all 0. Give some rows a positive weight.")
-    return weight / weight.max()
+    return weight / float(weight.max())  # so that their sum cannot overflow
 
 
 def read_clusters(table: Table, name: str) -> Ints:

@@ -66,10 +66,9 @@ class Table:
 
     def row(self, flagged: Flags) -> str:
         """The first flagged row, for a message."""
+        first = f"{self.index.name or 'row'} {self.index[int(flagged.argmax())]}"
         others = int(flagged.sum()) - 1
-        return f"row {self.index[int(flagged.argmax())]}" + (
-            f" and {others} more" if others else ""
-        )
+        return f"{first} and {others:,} more" if others else first
 
 
 def is_number(column: "pd.Series[Any]") -> bool:

@@ -10,7 +10,7 @@ from momentem._model.table import Table
 
 
 def columns_used(formula: str, others: list[str], available: list[str]) -> list[str]:
-    """As the user spelt them. `others` are the auxiliary variables, the weights and the clusters."""
+    """As the user spelt them. `others` are the auxiliary variables, weights and clusters."""
     header = pd.DataFrame(columns=available)
     header.attrs[FROM_FILE] = True
     table = Table(header)

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from formulaic import FactorValues
+from formulaic.parser.types import Factor
 
 from momentem._engine.arrays import Flags, Floats
 from momentem._errors import MomentemError, warn
@@ -83,7 +85,9 @@ def compute(variable: Variable, table: Table, scope: Mapping[str, Any]) -> Any:
     (rows,) = (~missing_rows(table, variable.sources)).nonzero()
     columns = [_plain(table.column(source).iloc[rows]) for source in variable.sources]
     value = evaluate(variable.code, variable.name, columns, scope, variable.state)
-    value = getattr(value, "__wrapped__", value)
+    if isinstance(value, FactorValues):
+        is_factor = value.__formulaic_metadata__.kind is Factor.Kind.CATEGORICAL
+        value = pd.Categorical(value.__wrapped__) if is_factor else value.__wrapped__
     if not isinstance(value, Mapping | pd.DataFrame) and np.ndim(value) == 0:
         return value
 
@@ -126,9 +130,10 @@ def refuse_stray_text(name: str, column: "pd.Series[Any]", table: Table, missing
         raise MomentemError(
             f"{name} has the type {column.dtype}. Convert it to real numbers, such as days."
         )
+    if not _reads_as_number(column[~missing].iloc[:1000]).any():
+        return False  # without going through every label of a long column
     codes, distinct = pd.factorize(column)
-    numeric = pd.to_numeric(pd.Series(distinct).astype(str), errors="coerce").notna().to_numpy()
-    words = ~numeric[codes] & ~missing
+    words = ~_reads_as_number(pd.Series(distinct))[codes] & ~missing
     if 0 < words.sum() < (~missing).sum() / 2:
         raise MomentemError(
             f"{name} holds numbers, but {column.iloc[int(words.argmax())]!r} in {table.row(words)}."
@@ -214,6 +219,10 @@ def _positions(column: "pd.Series[Any]", levels: Sequence[Level], missing: Flags
     place = {level: position for position, level in enumerate(levels)}
     found = np.array([*(place.get(as_level(value), -1) for value in distinct), -1], float)
     return np.where(missing, np.nan, found[codes])
+
+
+def _reads_as_number(values: "pd.Series[Any]") -> Flags:
+    return pd.to_numeric(values.astype(str), errors="coerce").notna().to_numpy()
 
 
 def _plain(column: "pd.Series[Any]") -> "pd.Series[Any]":

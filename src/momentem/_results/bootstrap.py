@@ -125,7 +125,8 @@ def run_bootstrap(
 
     bootstrap = Bootstrap(estimation, outcomes, int(seed))
     if bootstrap.n_failed:
-        message = f"{bootstrap.n_failed} of {n} resamples failed. Most often: {next(iter(bootstrap.failures))}"
+        reason = next(iter(bootstrap.failures))
+        message = f"{bootstrap.n_failed} of {n} resamples failed. Most often: {reason}"
         if n - bootstrap.n_failed < 2:
             raise MomentemError(message)
         warn(f"{message} The intervals rest on the others, and may be too narrow.")

@@ -68,8 +68,8 @@ def _test_auxiliaries(estimation: Estimation) -> None:
         p = special.chdtrc(max(1, informed.sum()), statistic)
         if p < AUXILIARY_LEVEL / len(variables):
             warn(
-                f"The auxiliary variable {variable.name} predicts the outcome beyond the predictors "
-                f"(score test: chi2({informed.sum()}) = {statistic:.1f}, p = {p:.2g}). Its "
-                "coefficient is held at 0, so the estimates may be biased. Add it to the formula, "
-                "or leave it out."
+                f"The auxiliary variable {variable.name} predicts the outcome beyond the "
+                f"predictors (score test: chi2({informed.sum()}) = {statistic:.1f}, p = {p:.2g}). "
+                "Its coefficient is held at 0, so the estimates may be biased. Add it to the "
+                "formula, or leave it out."
             )

@@ -77,14 +77,16 @@ class Estimation:
         ]
         others = curvature.unidentified_predictor_parameters()
         if lost:
+            names = [f"the coefficient of {name}" for name in lost] + others
             raise MomentemError(
-                f"The data cannot identify {_listed([f'the coefficient of {n}' for n in lost] + others)}."
-                " The coefficients are affected: other values fit equally well. Drop the terms "
-                "named, or add rows in which their variables and the outcome are observed together."
+                f"The data cannot identify {_listed(names)}. The coefficients are affected: other "
+                "values fit equally well. Drop the terms named, or add rows in which their "
+                "variables and the outcome are observed together."
             )
         warn(
-            f"The data cannot identify {_listed(others or ['the residual variance'])}, so the value "
-            "in the result is arbitrary. The coefficients and their standard errors are not affected."
+            f"The data cannot identify {_listed(others or ['the residual variance'])}, so the "
+            "value in the result is arbitrary. The coefficients and their standard errors are not "
+            "affected."
         )
         return curvature
 

@@ -3,6 +3,7 @@
 import sys
 from collections import ChainMap
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -97,9 +98,9 @@ def _estimate(model: Model, options: Options, starts: int | None) -> Estimation:
     return Estimation(model, options, likelihood, found)
 
 
-def _names(auxiliary: str | Sequence[str] | None) -> list[str]:
-    names = [] if auxiliary is None else auxiliary
-    names = list(names) if np.iterable(names) and not isinstance(names, str) else [names]  # type: ignore[list-item]
+def _names(auxiliary: Any) -> list[str]:
+    is_many = np.iterable(auxiliary) and not isinstance(auxiliary, str)
+    names = [] if auxiliary is None else list(auxiliary) if is_many else [auxiliary]
     if not all(isinstance(name, str) for name in names):
         raise MomentemError('auxiliary takes the names of columns, as in ["age", "site"].')
     return names

@@ -41,7 +41,9 @@ def wald_intervals(
     t = ratio(estimate, se * inference.inflation)
     tail = special.ndtr(-abs(t)) if np.isinf(inference.df) else special.stdtr(inference.df, -abs(t))
     margin = critical_value(inference, alpha) * se
-    return Intervals(estimate, se, t, 2 * tail, estimate - margin, estimate + margin)
+    return Intervals(
+        estimate, se, t, 2 * np.asarray(tail, float), estimate - margin, estimate + margin
+    )
 
 
 def critical_value(inference: Inference, alpha: float) -> float:
@@ -54,4 +56,4 @@ def critical_value(inference: Inference, alpha: float) -> float:
 
 def ratio(estimate: Floats, se: Floats) -> Floats:
     """0 where the model itself fixes the estimate at 0, as y ~ x:z does x's slope at z = 0."""
-    return estimate / np.where(se > 0, se, np.inf)
+    return estimate / np.where(se == 0, np.inf, se)

@@ -60,9 +60,10 @@ def methods_paragraph(spec: Specification, record: Record, inference: Inference)
         sentences.append(f"The auxiliary variables were {', '.join(spec.auxiliary)}.")
     reference = "the normal distribution"
     if record.options.use_t:
-        reference = f"a t distribution on {inference.df:.1f} degrees of freedom, with a small-sample correction"
+        reference = f"a small-sample correction, with {inference.df:.1f} degrees of freedom"
     sentences.append(
-        f"Standard errors were analytic: {describe_errors(record)}. Wald tests and intervals used {reference}."
+        f"Standard errors were analytic: {describe_errors(record)}. Wald tests and intervals "
+        f"used {reference}."
     )
     if not record.converged:
         sentences.append("The algorithm did not converge.")

@@ -2,11 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
-from numpy.polynomial import chebyshev
+from numpy.polynomial import Chebyshev, chebyshev
 from scipy import optimize
 
 from momentem._engine.arrays import Floats
@@ -60,11 +59,11 @@ def find_regions(
 
     # For Wald intervals lower × upper is a polynomial, and its roots are the boundaries. For
     # percentile intervals they are first guesses, and the scan catches the rest.
-    def product(scaled: Floats) -> Floats:
-        found = at(3 * scaled)
-        return found.lower * found.upper
-
-    roots = np.sort(3 * chebyshev.chebroots(chebyshev.chebinterpolate(product, 2 * degree)).real)
+    nodes = 3 * chebyshev.chebpts1(2 * degree + 1)
+    sampled = at(nodes)
+    roots = np.sort(
+        Chebyshev.fit(nodes, sampled.lower * sampled.upper, 2 * degree).trim().roots().real
+    )
     between = [*(roots[1:] + roots[:-1]) / 2, *(2 * roots)]
     scan = np.unique([*3 * np.tan(np.linspace(-1.57, 1.57, 800)), *between])
     is_clear = clearance(scan) > 0
@@ -78,7 +77,7 @@ def find_regions(
     signs = np.where(at(scan[inside]).lower > 0, "positive", "negative")
     kinds = np.where(is_clear[inside], signs, "not significant").tolist()
     boundaries = sorted(float(moderator.origin + moderator.unit * u) for u in crossings)
-    regions = pd.DataFrame(pairwise([-np.inf, *boundaries, np.inf]), columns=["lower", "upper"])
+    regions = pd.DataFrame({"lower": [-np.inf, *boundaries], "upper": [*boundaries, np.inf]})
     regions["slope"] = kinds if moderator.unit > 0 else kinds[::-1]
     return JohnsonNeyman(
         focal, moderator.name, alpha, tuple(boundaries), regions, moderator.observed_range

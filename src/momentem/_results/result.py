@@ -140,13 +140,10 @@ class Result(Probing):
     def summary(self, alpha: float = 0.05, *, listwise: bool = False) -> Summary:
         """The table to print or export. `listwise` puts the fit to the complete rows beside it."""
         criteria = None if self._record.options.weights else (self.aic, self.bic)
-        coefficients = self._intervals(self._coefficients, alpha)
-        return summarise(
-            self._spec, self._record, self._source, coefficients, criteria, alpha, listwise
-        )
+        return summarise(self._spec, self._record, self._source, criteria, alpha, listwise)
 
     def wald_test(self, hypothesis: str | Sequence[str]) -> HypothesisTest:
-        """A joint test of linear equations in the terms, such as "x = 0, x:z = 0" or "a = 2 * b"."""
+        """A joint test of linear equations, such as "x = 0, x:z = 0" or "a = 2 * b"."""
         theta, inference = self._record.parameters.theta, self._source.inference
         return hypotheses.wald_test(hypothesis, self._spec.design, theta, inference)
 
@@ -172,7 +169,7 @@ class Result(Probing):
                 moments[rows.order] = predict(
                     self._spec.structure, self._record.parameters, rows.sample
                 )
-        if (overflowed := ~np.isfinite(moments).all(axis=1)).any():
+        if (overflowed := ~np.isfinite(moments.sum(axis=1))).any():
             raise MomentemError(
                 f"The prediction overflows in {table.row(overflowed)}. Check its values."
             )

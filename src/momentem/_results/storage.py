@@ -5,9 +5,10 @@ Fields are listed by name here, so that a change to a class cannot change the fo
 
 import json
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -34,6 +35,9 @@ _FIELDS: dict[type, str] = {
     Listwise: "params bse pvalues",
     Inference: "cov inflation missing_information",
 }
+_PARAMETERS = ("theta", "scale", "gamma", "root", "alpha")
+
+Made = TypeVar("Made")
 
 
 @dataclass(frozen=True)
@@ -88,9 +92,6 @@ def parse(path: str | os.PathLike[str]) -> tuple[Specification, Record, Stored]:
         raise MomentemError(f"{path} is damaged ({error!r}). Save the fit again.") from error
 
 
-_PARAMETERS = ("theta", "scale", "gamma", "root", "alpha")
-
-
 def _plain(value: Any) -> Any:
     if type(value) in _FIELDS:
         return {name: getattr(value, name) for name in _FIELDS[type(value)].split()}
@@ -108,50 +109,51 @@ def _is_plain(value: Any) -> bool:
 
 
 def _read(document: dict[str, Any]) -> tuple[Specification, Record, Stored]:
-    model, fit, design = document["model"], document["fit"], document["model"]["design"]
-    j, k = len(design["basis"]), len(design["names"])
-    shapes = {
-        "restriction": (j, k),
-        "offset": (j,),
-        "transform": (k, k),
-        "shift": (k,),
-        "in_z_scores": (j, k),
-    }
-    spec = Specification(
-        **model
-        | {
-            "outcome": _variable(model["outcome"]),
-            "variables": [*map(_variable, model["variables"])],
-            "aliases": {name: tuple(alias) for name, alias in model["aliases"].items()},
-            "design": Design(**_shaped(design, shapes) | {"basis": [*map(tuple, design["basis"])]}),
-            "scope": document["constants"],
-        }
-    )
+    spec = _specification(document["model"], document["constants"])
+    k, p, fit = len(spec.design.names), len(spec.coordinates) + 1, document["fit"]
 
     # Compiled code trusts these shapes.
-    structure, p = spec.structure, len(spec.coordinates) + 1
-    like = structure.independence()
+    like = spec.structure.independence()
     shapes = {name: np.shape(getattr(like, name)) for name in _PARAMETERS}
     values = _shaped(document["parameters"], shapes)
-    record = Record(
-        **_shaped(fit, {"mean": (p,), "cov": (p, p)})
-        | {
-            "options": Options(**fit["options"]),
-            "parameters": Parameters(**values | {"scale": float(values["scale"])}),
-            "patterns": [Pattern(**p | {"missing": tuple(p["missing"])}) for p in fit["patterns"]],
-        }
+    record = _make(
+        Record,
+        _shaped(fit, {"mean": (p,), "cov": (p, p)}),
+        options=Options(**fit["options"]),
+        parameters=_make(Parameters, values, scale=float(values["scale"])),
+        patterns=[_make(Pattern, row, missing=tuple(row["missing"])) for row in fit["patterns"]],
     )
     inference = _shaped(document["inference"], {"cov": (k, k), "missing_information": (k,)})
     listwise = document["listwise"]
     stored = Stored(
-        Inference(**inference, df=np.inf if document["df"] is None else float(document["df"])),
+        _make(Inference, inference, df=np.inf if document["df"] is None else float(document["df"])),
         listwise and Listwise(**_shaped(listwise, dict.fromkeys(listwise, (k,)))),
     )
     return spec, record, stored
 
 
-def _variable(fields: dict[str, Any]) -> Variable:
-    return Variable(**fields | {name: tuple(fields[name]) for name in ("sources", "levels")})
+def _specification(model: dict[str, Any], constants: dict[str, Any]) -> Specification:
+    design = model["design"]
+    j, k = len(design["basis"]), len(design["names"])
+    design = _shaped(design, {"restriction": (j, k), "offset": (j,), "in_z_scores": (j, k)})
+    design = _shaped(design, {"transform": (k, k), "shift": (k,)})
+    outcome, *variables = (
+        _make(Variable, fields, sources=tuple(fields["sources"]), levels=tuple(fields["levels"]))
+        for fields in [model["outcome"], *model["variables"]]
+    )
+    return _make(
+        Specification,
+        model,
+        outcome=outcome,
+        variables=variables,
+        aliases={name: tuple(alias) for name, alias in model["aliases"].items()},
+        design=_make(Design, design, basis=[*map(tuple, design["basis"])]),
+        scope=constants,
+    )
+
+
+def _make(kind: Callable[..., Made], fields: dict[str, Any], **converted: Any) -> Made:
+    return kind(**fields | converted)
 
 
 def _shaped(fields: dict[str, Any], shapes: dict[str, tuple[int, ...]]) -> dict[str, Any]:

@@ -5,10 +5,11 @@ from html import escape
 import numpy as np
 import pandas as pd
 
+from momentem._errors import MomentemError
 from momentem._model.specification import Specification
 from momentem._results import tables
 from momentem._results.estimation import Estimation
-from momentem._results.intervals import Intervals
+from momentem._results.intervals import Contrasts, wald_intervals
 from momentem._results.record import Inference, Record
 from momentem._results.storage import Stored
 from momentem._results.tables import Cells
@@ -65,12 +66,21 @@ def summarise(
     spec: Specification,
     record: Record,
     source: Estimation | Stored,
-    coefficients: Intervals,
     criteria: tuple[float, float] | None,
     alpha: float,
     listwise: bool,
 ) -> Summary:
-    inference = source.inference
+    design, k = spec.design, len(spec.design.names)
+    try:
+        inference, failure = source.inference, []
+    except MomentemError as error:
+        if record.converged:
+            raise
+        # The table must still be there to say that the fit did not converge.
+        blank = np.full((k, k), np.nan)
+        inference, failure = Inference(blank, 1, np.inf, blank[0]), [str(error)]
+    contrasts = Contrasts(design.transform, design.shift)
+    coefficients = wald_intervals(contrasts, record.parameters.theta, inference, alpha)
     frame = pd.DataFrame(
         {"term": spec.design.names, **coefficients._asdict(), "fmi": inference.missing_information}
     )
@@ -85,7 +95,7 @@ def summarise(
         f"{1 - alpha / 2:g}]",
         "FMI",
     ]
-    notes = _notes(spec, record, inference)
+    notes = failure + _notes(spec, record, inference)
     if listwise and (deleted := source.listwise):
         frame = frame.assign(
             listwise_estimate=deleted.params, listwise_se=deleted.bse, listwise_p=deleted.pvalues
@@ -159,7 +169,8 @@ def _notes(spec: Specification, record: Record, inference: Inference) -> list[st
             f"{inference.inflation:.3f} for the sample size."
         )
     notes += [
-        f"{v.name} is incomplete and has two values ({v.low:g} and {v.high:g}), so it is treated as binary."
+        f"{v.name} is incomplete and has two values ({v.low:g} and {v.high:g}), so it is "
+        "treated as binary."
         for v in spec.discretes
         if not v.categorical
     ]

@@ -20,7 +20,7 @@ from momentem._results.record import Record
 MOST_POINTS = 100_000
 
 # Values for named variables. None stands for a variable's usual ones.
-Settings = Mapping[str, Any]
+Settings = Mapping[Any, Any]
 
 
 class Axis(NamedTuple):
@@ -179,11 +179,12 @@ def _coordinates(axis: Axis, values: list[Any]) -> dict[str, Floats]:
     variable = axis.variable
     if axis.coordinate is None:
         # The command line cannot tell the level "2" from the level 2, so either will do.
-        spellings = [_as_numbers(variable.levels), map(str, variable.levels), variable.levels]
+        levels = variable.levels
+        spellings: list[Any] = [_as_numbers(levels), map(str, levels), levels]
         place = {level: k for spelling in spellings for k, level in enumerate(spelling)}
         if unknown := [value for value in values if value not in place]:
-            levels = list_names([*map(str, variable.levels)])
-            raise MomentemError(f"{axis.name} has no level {unknown[0]!r}. Use {levels}.")
+            choices = list_names([*map(str, levels)])
+            raise MomentemError(f"{axis.name} has no level {unknown[0]!r}. Use {choices}.")
         positions = np.array([place[value] for value in values], float)
         return dict(zip(variable.coordinates, variable.encode(positions), strict=True))
     numbers = _as_numbers(values)

@@ -29,7 +29,7 @@ def _cell(column: str, value: Any) -> str:
     if not isinstance(value, float):
         return str(value)
     if column in ("p", "listwise_p"):
-        return f"{value:.3f}" if value >= 0.001 else "<0.001"
+        return "<0.001" if value < 0.001 else f"{value:.3f}"
     if column in ("t", "fmi"):
         return f"{value:.2f}"
     return f"{value:.1f}" if 1000 <= abs(value) < 1e8 else f"{value:#.4g}"

@@ -75,7 +75,8 @@ def _probe(findings: Findings, source: Probing, focal: str, args: argparse.Names
 
 def _first_focal(result: Result) -> str | None:
     """For choice one that is moderated, by few enough others to draw, and is continuous."""
-    surface, ranked = result._surface, []
+    surface = result._surface
+    ranked: list[tuple[bool, bool, int, str]] = []
     for variable in surface.variables:
         with suppress(MomentemError):  # it has no single slope
             moderators = surface.moderators(surface.focal(variable.name))

@@ -82,6 +82,7 @@ def _run(args: argparse.Namespace) -> None:
 
     others = [*(args.auxiliary or []), *filter(None, [args.weights, args.cluster])]
     frame = read_file(args, partial(columns_used, args.formula, others))
+    frame = frame.set_axis(range(1, len(frame) + 1)).rename_axis("data row")  # for messages
     given = {name: getattr(args, name) for name in _KEYWORDS.split()}
     keywords = {name: value for name, value in given.items() if value is not None}
     result, findings = momentem.fit(args.formula, frame, **keywords), Findings()
@@ -106,8 +107,8 @@ def _restricted(
         smaller = momentem.fit(formula, frame, **keywords)
         kept = {variable.name for variable in smaller._spec.variables}
         if dropped := [v.name for v in full._spec.variables if v.name not in kept]:
-            auxiliary = [*keywords.get("auxiliary", []), *dropped]
-            return momentem.fit(formula, frame, **keywords | {"auxiliary": auxiliary})
+            keywords = keywords | {"auxiliary": [*keywords.get("auxiliary", []), *dropped]}
+            return momentem.fit(formula, frame, **keywords)
     return smaller
 
 

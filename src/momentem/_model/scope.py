@@ -1,0 +1,28 @@
+"""The caller's own functions, modules and constants that a formula refers to."""
+
+import pickle
+from collections.abc import Callable
+from importlib import import_module
+from types import ModuleType
+from typing import Any
+
+
+class Scope(dict[str, Any]):
+    """Always pickles. What cannot, such as a lambda, is left out, and only `predict` misses it."""
+
+    def __reduce__(self) -> tuple[Callable[..., "Scope"], tuple[dict[str, Any], dict[str, str]]]:
+        values = {name: value for name, value in self.items() if _pickles(value)}
+        modules = {name: m.__name__ for name, m in self.items() if isinstance(m, ModuleType)}
+        return _restore, (values, modules)
+
+
+def _restore(values: dict[str, Any], modules: dict[str, str]) -> Scope:
+    return Scope(values | {name: import_module(module) for name, module in modules.items()})
+
+
+def _pickles(value: object) -> bool:
+    try:
+        pickle.dumps(value)
+    except (pickle.PicklingError, AttributeError, TypeError):
+        return False
+    return True
