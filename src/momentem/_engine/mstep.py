@@ -12,9 +12,10 @@ from momentem._errors import MomentemError
 # Relative to the outcome's variance. Below this, σ² is lost in the rounding of the statistics.
 LEAST_SCALE = 1e-10
 EXACT_FIT = (
-    "The predictors give the outcome exactly, or so nearly that the residual variance cannot be "
-    "told from 0, so the likelihood is unbounded. Check that no predictor was computed from the "
-    "outcome, and that there are clearly more complete rows than coefficients."
+    "The residual variance is 0, or too small to tell from 0, so the likelihood is unbounded or "
+    "has its maximum there. Either the predictors give the outcome exactly (check that none was "
+    "computed from it), or too few rows are complete to separate the residual variance from that "
+    "of the missing predictors (use fewer predictors, or more complete rows)."
 )
 
 

@@ -55,14 +55,17 @@ def search(likelihood: Likelihood, starts: int | None, tol: float, max_iter: int
 def usual_starts(likelihood: Likelihood) -> int:
     """Several, unless the complete rows are enough to point to the right maximum."""
     structure, sample = likelihood.structure, likelihood.sample
-    per_coefficient = sample.n_complete / len(structure.theta_names)
-    if per_coefficient >= ENOUGH_WITH_CURVES:
-        return 1
     first = sample.first_case[sample.n_complete : -1]
-    patterns = sample.pattern[first[~np.isnan(sample.y[first])]]  # of MDP 2 and MDP 3 rows
-    curved = np.count_nonzero(missing_degree(structure, sample.roles != OBSERVED)[patterns] > 1)
-    is_outnumbered = per_coefficient < ENOUGH and len(patterns) >= sample.n_complete
-    return SEVERAL_STARTS if is_outnumbered or curved >= sample.n_complete else 1
+    first = first[~np.isnan(sample.y[first])]  # of the MDP 2 and MDP 3 rows
+    is_curved = missing_degree(structure, sample.roles != OBSERVED)[sample.pattern[first]] > 1
+    per_coefficient = sample.n_complete / len(structure.theta_names)
+    risks = [
+        per_coefficient < ENOUGH and len(first) >= sample.n_complete,
+        per_coefficient < ENOUGH_WITH_CURVES and is_curved.sum() >= sample.n_complete,
+        # One outcome, 5 SD out and with a tenth of the variance, can bend the curve either way.
+        (sample.y[first[is_curved]] ** 2 > max(25, sample.n_rows / 10)).any(),
+    ]
+    return SEVERAL_STARTS if any(risks) else 1
 
 
 def _climb(

@@ -3,6 +3,7 @@
 import ast
 from collections.abc import Mapping
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import pandas as pd
 from momentem._engine.arrays import Floats
 from momentem._errors import MomentemError, warn
 from momentem._model import expressions
+from momentem._model.limits import MOST_COEFFICIENTS
 from momentem._model.names import list_names
 from momentem._model.table import Table, is_number
 from momentem._model.variables import (
@@ -24,6 +26,7 @@ from momentem._model.variables import (
 )
 
 STANDARDISERS = {"center", "scale", "standardize"}
+_SPLINES = {"bs", "cc", "cr", "cs"}
 _FILLERS = {"fillna", "isna", "isnan", "isnull", "nan_to_num", "notna", "notnull"}
 
 
@@ -102,7 +105,19 @@ class Catalogue:
                     f"{name} handles missing values itself, which is the fit's job. If you do want "
                     "that, add it to the data as a column."
                 )
+            if function in _SPLINES:
+                self._refuse_large_spline(call)
         return Variable(name, sources, expressions.code(tree))
+
+    def _refuse_large_spline(self, call: ast.Call) -> None:
+        """Before its columns are computed."""
+        sizes = [*call.args[1:2], *(k.value for k in call.keywords if k.arg in ("df", "degree"))]
+        for size in map(self.enter, sizes):
+            if isinstance(size, Real) and float(size) > MOST_COEFFICIENTS:
+                raise MomentemError(
+                    f"{expressions.display(call)} has more columns than the limit of "
+                    f"{MOST_COEFFICIENTS:,} coefficients. Use fewer."
+                )
 
     def _numbers(self, variable: Variable, column: "pd.Series[Any]") -> Variable:
         missing = missing_rows(self.table, variable.sources)

@@ -148,13 +148,17 @@ class FactorReader:
 
     def _standardise(self, call: ast.Call, variable: Variable, inside: Polynomial) -> Polynomial:
         options = self._arguments(call)[1]
+        if not all(isinstance(value, Real) for value in options.values()):
+            raise MomentemError(f"In {expressions.display(call)}, give numbers, True or False.")
+        correction = 1.0
         if variable.incomplete:
             observed = Moments(variable.centre, variable.spread)
             self.assumed[variable.name] = mean, sd = self.estimated.get(variable.name, observed)
-        else:
+        else:  # as formulaic has it, but for the weights
             values, n = self.catalogue.values[variable.name], len(self.weight)
             mean = variable.centre + float(self.weight @ (values - variable.centre)) / n
-            sd = np.sqrt(self.weight @ (values - mean) ** 2 / (n - options.get("ddof", 0)))
+            sd = float(self.weight @ (values - mean) ** 2 / n) ** 0.5
+            correction = np.sqrt(n / (n - options.get("ddof", 0)))
         slope = inside[variable.name,] / variable.spread
         mean = inside.get((), 0.0) + slope * (mean - variable.centre)
 
@@ -162,7 +166,9 @@ class FactorReader:
         centre = (mean if centre else 0.0) if isinstance(centre, bool) else float(centre)
         divisor = options.get("scale", options.get("rescale", False))
         if isinstance(divisor, bool):
-            divisor = np.hypot(slope * sd, mean - centre) if divisor else 1.0
+            divisor = correction * np.hypot(slope * sd, mean - centre) if divisor else 1.0
+        if not divisor:
+            raise MomentemError(f"{expressions.display(call)} divides by 0. Give another scale.")
         return add({}, add(inside, constant(centre), -1), 1 / float(divisor))
 
     def _powers(self, name: str, call: ast.Call) -> dict[str, Polynomial]:

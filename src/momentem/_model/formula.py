@@ -1,5 +1,6 @@
 """Parsing a formula with formulaic, with guards for what it would misread or choke on."""
 
+import keyword
 import re
 from math import prod
 from typing import NamedTuple
@@ -14,7 +15,7 @@ from momentem._errors import MomentemError, warn
 from momentem._model.limits import MOST_COEFFICIENTS, MOST_FACTORS_IN_A_TERM
 
 _PARSER = DefaultFormulaParser(feature_flags=DefaultFormulaParser.FeatureFlags.TWOSIDED)
-_QUOTED_OR_CARET = re.compile(r"""("[^"]*"|'[^']*'|`[^`]*`)|\^""")
+_QUOTED_OR_CARET = re.compile(r"""\^|"[^"]*"|'[^']*'|`[^`]*`""")
 _LONGEST_FORMULA = 100 * MOST_COEFFICIENTS
 # Products that formulaic forms before it merges the duplicates.
 _MOST_PRODUCTS = 30 * MOST_COEFFICIENTS
@@ -47,7 +48,7 @@ def parse_formula(formula: str, available: list[str]) -> ParsedFormula:
         raise MomentemError(_TOO_MANY)
     context = {"__formulaic_variables_available__": available}
     try:
-        tokens = _PARSER.get_tokens_from_formula(_carets_as_powers(formula), context=context)
+        tokens = _PARSER.get_tokens_from_formula(_tidy_python(formula), context=context)
         tree = _PARSER.get_ast_from_tokens(tokens, context=context)
         if not isinstance(tree, ASTNode) or tree.operator.symbol != "~" or len(tree.args) != 2:
             raise MomentemError('The formula needs an outcome, a ~ and predictors: "y ~ x * z".')
@@ -86,16 +87,25 @@ def parse_formula(formula: str, available: list[str]) -> ParsedFormula:
     return ParsedFormula(outcomes[0], terms)
 
 
-def _carets_as_powers(formula: str) -> str:
-    """In I(x^2), Python would take ^ as XOR, and bind it more loosely than +."""
-    if "^" not in formula:
+def _tidy_python(formula: str) -> str:
+    """Rewrite what formulaic would misread inside I(...), {...} and other calls."""
+    if "^" not in formula and "`" not in formula:
         return formula
     for token in reversed(list(tokenize(formula))):
         if token.kind is Token.Kind.PYTHON:
             start, end = token.source_start or 0, (token.source_end or 0) + 1
-            code = _QUOTED_OR_CARET.sub(lambda found: found[1] or "**", formula[start:end])
+            code = _QUOTED_OR_CARET.sub(_tidy_piece, formula[start:end])
             formula = formula[:start] + code + formula[end:]
     return formula
+
+
+def _tidy_piece(found: re.Match[str]) -> str:
+    piece, name = found[0], found[0][1:-1]
+    if piece == "^":  # Python would take it as XOR, and bind it more loosely than +
+        return "**"
+    if piece.startswith("`") and name.isidentifier():  # formulaic makes exp(`x`) e`x`p(`x`)
+        return f"Q({name!r})" if keyword.iskeyword(name) else name
+    return piece
 
 
 def _inspect(tree: ASTNode, n_available: int) -> None:

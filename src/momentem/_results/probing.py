@@ -43,7 +43,8 @@ class Probing(ABC):
         found = self._intervals(surface.slopes(axis, grid), alpha)
         table = pd.DataFrame(found._asdict()).rename(columns={"estimate": "slope"})
         # A moderator called p or t must not hide the test.
-        return grid.join(table, lsuffix="_value")
+        grid = grid.rename(columns={name: f"{name}_value" for name in table})
+        return pd.concat([grid, table], axis=1)
 
     def johnson_neyman(
         self, focal: str, moderator: str, at: Settings | None = None, *, alpha: float = 0.05

@@ -1,0 +1,41 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import momentem
+
+
+def draw(n, seed, noise=1.0):
+    """y depends on x, z, their product and w. v, b, g and h are related to them, but not to y."""
+    rng = np.random.default_rng(seed)
+    w = rng.normal(size=n)
+    x = 0.3 * w + 0.9 * rng.normal(size=n)
+    z = 0.3 * x + 0.9 * rng.normal(size=n)
+    return pd.DataFrame(
+        {
+            "y": 1 + 0.5 * x - 0.4 * z + 0.4 * x * z + 0.5 * w + noise * rng.normal(size=n),
+            "x": x,
+            "z": z,
+            "w": w,
+            "v": 0.6 * x + 0.8 * rng.normal(size=n),
+            "b": (x + rng.logistic(size=n) > 0).astype(float),
+            "g": np.array(["a", "b", "c"])[np.digitize(w + rng.logistic(size=n), [-0.8, 0.8])],
+            "h": rng.choice(["no", "yes"], n),
+            "weight": rng.uniform(0.5, 3, n),
+            "school": rng.integers(20, size=n),
+        }
+    )
+
+
+def knock_out(frame, seed, **shares):
+    rng = np.random.default_rng(seed)
+    gaps = {name: frame[name].mask(rng.random(len(frame)) < p) for name, p in shares.items()}
+    return frame.assign(**gaps)
+
+
+def refuses(match):
+    return pytest.raises(momentem.MomentemError, match=match)
+
+
+def warns(match):
+    return pytest.warns(momentem.MomentemWarning, match=match)
