@@ -20,7 +20,8 @@ fit_lavaan <- function() {
 
 fit_smcfcs <- function() {
   methods <- ifelse(sapply(data, anyNA) & names(data) != "y", "norm", "")
-  imputed <- smcfcs::smcfcs(data, "lm", paste(deparse(model), collapse = ""), methods, m = imputations)
+  text <- paste(deparse(model), collapse = "")
+  imputed <- smcfcs::smcfcs(data, "lm", text, methods, m = imputations)
   rowMeans(sapply(imputed$impDatasets, function(filled) coef(lm(model, filled))))
 }
 

@@ -52,7 +52,8 @@ def outcome_moments(terms, beta, scale, mean, cov):
 
     cdef const Kernels* kernels = _kernels(0)
     cdef const double[:, :, ::1] grams = gram.reshape(-1, size, size)
-    cdef const double[:, ::1] betas = _np.broadcast_to(beta, (*batch, size)).reshape(-1, size).copy()
+    beta = _np.broadcast_to(beta, (*batch, size)).copy()
+    cdef const double[:, ::1] betas = beta.reshape(-1, size)
     cdef const double[:] scales = _np.broadcast_to(scale, batch).reshape(-1)
     product, square = _np.empty((*batch, size)), _np.empty(batch)
     cdef double[:, ::1] products = product.reshape(-1, size)

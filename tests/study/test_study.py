@@ -191,16 +191,24 @@ def test_other_settings_are_refused(serial, flags, message):
     assert stored(serial) == before
 
 
-@pytest.mark.parametrize(
-    ("change", "message"),
-    [("PRAGMA user_version = 2", "format 2"), ("UPDATE study SET version = '0'", "momentem 0,")],
-)
-def test_another_version_is_refused(tmp_path, change, message):
-    numbers(tmp_path)
-    with closing(sqlite3.connect(tmp_path / DATABASE)) as connection, connection:
+def altered(folder, change):
+    command(folder, FLAGS)
+    before = numbers(folder)
+    with closing(sqlite3.connect(folder / DATABASE)) as connection, connection:
         connection.execute(change)
-    with pytest.raises(momentem.MomentemError, match=message):
+    return before
+
+
+def test_a_later_format_is_refused(tmp_path):
+    altered(tmp_path, "PRAGMA user_version = 2")
+    with pytest.raises(momentem.MomentemError, match="format 2"):
         command(tmp_path, FLAGS)
+
+
+def test_a_study_from_another_release_still_opens(tmp_path):
+    before = altered(tmp_path, "UPDATE study SET version = '0'")
+    with pytest.warns(momentem.MomentemWarning, match="begun with momentem 0"):
+        assert numbers(tmp_path).equals(before)
 
 
 @pytest.mark.parametrize(("name", "message"), [("fits.csv", "overwrite"), (DATABASE, "Cannot use")])

@@ -12,18 +12,12 @@ import pandas as pd
 from momentem._engine.arrays import Floats
 from momentem._errors import MomentemError, warn
 from momentem._model import expressions
+from momentem._model.description import describe_factor, describe_numbers
 from momentem._model.limits import MOST_COEFFICIENTS
 from momentem._model.names import list_names
 from momentem._model.table import Table, is_number
-from momentem._model.variables import (
-    Variable,
-    as_numbers,
-    compute,
-    describe_factor,
-    describe_numbers,
-    missing_rows,
-    refuse_stray_text,
-)
+from momentem._model.values import as_numbers, compute, missing_rows, refuse_stray_text
+from momentem._model.variables import Variable
 
 STANDARDISERS = {"center", "scale", "standardize"}
 _SPLINES = {"bs", "cc", "cr", "cs"}

@@ -7,6 +7,7 @@ from momentem._errors import MomentemError
 from momentem._model.rows import Rows, arrange_rows
 from momentem._model.specification import Specification
 from momentem._model.table import Table
+from momentem._model.values import read_values
 from momentem._model.variables import Variable
 
 
@@ -15,7 +16,9 @@ def arrange_new_rows(spec: Specification, table: Table) -> Rows:
     for variable in spec.variables:  # the auxiliary ones are last
         is_auxiliary = variable.name in spec.auxiliary
         is_left_out = is_auxiliary and not all(map(table.find, variable.sources))
-        given = np.full(len(table), np.nan) if is_left_out else variable.read(table, spec.scope)
+        given = (
+            np.full(len(table), np.nan) if is_left_out else read_values(variable, table, spec.scope)
+        )
         missing = np.isnan(given)
         # An auxiliary variable matters only where a predictor is missing.
         needed = missing & incomplete if is_auxiliary else missing

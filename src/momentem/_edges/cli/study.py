@@ -6,6 +6,7 @@ from collections.abc import Callable
 from fractions import Fraction
 from pathlib import Path
 
+from momentem._edges.cli.messages import Commands, add_command
 from momentem._edges.study.design import FACTORS, METHODS, Design
 from momentem._errors import MomentemError
 
@@ -36,16 +37,10 @@ files:
   study.sqlite         the results so far, from which a run resumes"""
 
 
-def add_parser(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
-    parser = commands.add_parser(
-        "study",
-        help="run the paper's simulation studies",
-        usage="%(prog)s FOLDER [options]",
-        description=_DESCRIPTION,
-        epilog=_EPILOG,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-    )
-    parser.set_defaults(run=run)
+def add_parser(commands: Commands) -> None:
+    purpose = "run the paper's simulation studies"
+    parser = add_command(commands, "study FOLDER [options]", purpose, _EPILOG, run)
+    parser.description = _DESCRIPTION
     parser.add_argument("folder", metavar="FOLDER", type=Path, help="where the results go")
     _add_design(parser.add_argument_group("design (fixed once a folder is begun)"))
     _add_running(parser.add_argument_group("running"))

@@ -96,7 +96,7 @@ def _workers(jobs: int, scheduler: str | None) -> Iterator[int]:
         from distributed import Client
     except ImportError as error:
         raise MomentemError(
-            "--scheduler needs Dask. Install it with: pip install 'momentem[dask]'"
+            "--scheduler needs Dask. Install it with: pip install distributed"
         ) from error
     try:
         client = Client(scheduler)  # type: ignore[no-untyped-call]

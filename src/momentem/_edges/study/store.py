@@ -13,7 +13,7 @@ import pandas as pd
 from momentem import __version__
 from momentem._edges.study.design import FACTORS, Cell, Design
 from momentem._edges.study.records import COEFFICIENT, Replicate
-from momentem._errors import MomentemError
+from momentem._errors import MomentemError, warn
 
 DATABASE = "study.sqlite"
 FORMAT_VERSION = 1
@@ -116,9 +116,9 @@ def _claim(connection: sqlite3.Connection, path: Path, design: Design) -> None:
         )
     version, stored = connection.execute("SELECT version, design FROM study").fetchone()
     if version != __version__:
-        raise MomentemError(
-            f"{path.parent} holds a study by momentem {version}, whose numbers may differ from "
-            f"those of {__version__}. Resume with that version, or give a new folder."
+        warn(
+            f"{path.parent} was begun with momentem {version}. Fits that {__version__} adds may "
+            "differ from those, in their times above all."
         )
     old, new = json.loads(stored), json.loads(settings)
     if old["real_data"] != design.real_data:

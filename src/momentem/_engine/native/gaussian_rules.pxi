@@ -52,7 +52,7 @@ cdef class NoOutcome(Rule):
 
 @cython.final
 cdef class Linear(Rule):
-    """MDP 2. The regression is linear in the inner variables, so they and y are jointly Gaussian."""
+    """MDP 2. The regression is linear in the inner variables, so with y they are Gaussian."""
 
     cdef double* cov_with_y  # C g
     cdef double variance, log_variance, tau  # of y; tau is the residual over the variance

@@ -39,7 +39,7 @@ cdef class Regression:
             self.coefficient[self.terms.part_of[term]] += self.beta[term] * self.terms.factor[term]
 
     cdef void expand(self, const double* centre) noexcept nogil:
-        """Exact, because the grid variables are chosen to leave two inner ones in a part at most."""
+        """Exact, because the grid is chosen to leave at most two inner variables in a part."""
         cdef int k = self.pattern.inner, index, inner, a, b
         cdef const Part* part
         cdef double c, value = 0
