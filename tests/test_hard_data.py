@@ -197,3 +197,12 @@ def test_a_binary_outcome_says_what_is_assumed(frame):
 def test_the_message_names_the_cause(frame, complete, change, message):
     with refuses(message):
         momentem.fit("y ~ x * z + w + v", change(frame, complete))
+
+
+@pytest.mark.filterwarnings("ignore:The likelihood has a second maximum")
+def test_factors_that_only_the_models_shape_identifies(complete):
+    with warns("x and b are never observed together"):
+        momentem.fit("y ~ x * b", in_turns(complete, "x", "b"))
+    frame = knock_out(complete, 1, g=0.3)
+    with warns("level 'c' of g is never observed with the outcome"):
+        momentem.fit("y ~ w + g", frame.assign(y=frame["y"].mask(frame["g"] == "c")))

@@ -126,7 +126,16 @@ def test_the_report_is_self_contained_and_escaped(run, frame, tmp_path):
 
 @pytest.mark.parametrize(
     "formula",
-    ["y ~ 1", "y ~ x", "y ~ g", "y ~ g * h", "y ~ x + I(x^2)", "y ~ bs(w, df=4)", "y ~ x * z * g"],
+    [
+        "y ~ 1",
+        "y ~ x",
+        "y ~ g",
+        "y ~ g * h",
+        "y ~ x + I(x^2)",
+        "y ~ bs(w, df=4)",
+        "y ~ x * z * g",
+        "y ~ x * bs(w, df=3)",
+    ],
 )
 def test_any_model_has_a_report(run, tmp_path, formula):
     run("fit", "data.csv", formula, "--report", "page.html")
@@ -207,3 +216,28 @@ def test_ctrl_c_stops_long_work(tmp_path, endless):
             assert process.wait(60) == 130
         finally:
             process.kill()
+
+
+def test_a_level_may_hold_a_comma(run, frame):
+    frame.replace({"h": {"no": "low, slow"}}).to_csv("odd.csv", index=False)
+    printed = run(
+        "fit", "odd.csv", "y ~ x * h", "--slopes", "x", "--at", 'h="low, slow",yes', "--json"
+    )
+    assert [row["h"] for row in json.loads(printed.out)["simple_slopes"]] == ["low, slow", "yes"]
+
+
+def test_the_methods_paragraph_tells_of_the_bootstrap(run, tmp_path):
+    run("fit", "data.csv", FORMULA, "--bootstrap", "20", "--report", "page.html")
+    assert "We also drew 20 bootstrap" in (tmp_path / "page.html").read_text(encoding="utf-8")
+
+
+def test_a_title_taken_for_the_header_names_the_flag(run, tmp_path):
+    (tmp_path / "odd.csv").write_text("My study,wave one\ny,state\n1,AL\n2,NY\n3,SD\n")
+    with pytest.raises(SystemExit, match="--header 2"):
+        run("fit", "odd.csv", "y ~ 1")
+    assert json.loads(run("fit", "odd.csv", "y ~ 1", "--header", "2", "--json").out)["nobs"] == 3
+
+
+def test_south_dakota_is_no_summary_row(run, tmp_path):
+    (tmp_path / "odd.csv").write_text("state,y\nAL,1\nNY,2\nSD,4\n")
+    assert json.loads(run("fit", "odd.csv", "y ~ 1", "--json").out)["nobs"] == 3

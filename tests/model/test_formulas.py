@@ -178,3 +178,25 @@ def test_a_complete_variable_may_be_nested_in_a_factor(frame):
 def test_refusals(frame, formula, message):
     with refuses(message):
         momentem.fit(formula, frame)
+
+
+@pytest.mark.parametrize("outcome", ["scale(Solar.R)", "np.log(Solar.R)"])
+def test_a_dot_leaves_out_the_outcomes_column(outcome):
+    frame = momentem.load_dataset("airquality")[["Solar.R", "Wind"]]
+    assert list(momentem.fit(f"{outcome} ~ .", frame).params.index) == ["Intercept", "Wind"]
+
+
+def test_two_spellings_of_a_files_column_are_one_variable(frame, tmp_path):
+    frame.to_csv(tmp_path / "data.csv", index=False)
+    found = momentem.fit("y ~ x + I(X^2)", momentem.read(tmp_path / "data.csv"))
+    assert_allclose(
+        found.simple_slopes("x"), momentem.fit("y ~ x + I(x^2)", frame).simple_slopes("x")
+    )
+
+
+def test_a_function_that_a_built_in_one_hides_is_reported(frame):
+    def scale(values):
+        return values / 10
+
+    with warns("scale is the built-in one"):
+        momentem.fit("y ~ scale(w)", frame)

@@ -66,8 +66,9 @@ def test_a_stray_word_never_makes_a_factor(frame):
 def test_text_that_may_be_a_mistake_warns(frame):
     with warns("numbers as text"):
         momentem.fit("y ~ b", frame.astype({"b": str}))
-    with warns("blank text"):
-        momentem.fit("y ~ g", frame.replace({"g": {"a": ""}}))
+    for text in ("", "nan", "NA"):
+        with warns(f"the text '{text}' as a level"):
+            momentem.fit("y ~ g", frame.replace({"g": {"a": text}}))
 
 
 def test_a_likely_code_for_missing_warns(complete):

@@ -93,3 +93,10 @@ def test_failed_resamples_are_counted_and_reported(complete):
 def test_bad_options_are_named(result, options):
     with refuses(f"^{next(iter(options))} is"):
         result.bootstrap(**options)
+
+
+def test_a_resample_without_a_rare_incomplete_level_fails(complete):
+    complete.loc[:40, "g"] = ["rare", *[None] * 40]
+    with warns("lacks a rare level"):
+        bootstrap = momentem.fit("y ~ x + g", complete).bootstrap(15, seed=1)
+    assert bootstrap.n_failed == sum(0 not in drawn(1, number, 200) for number in range(15))

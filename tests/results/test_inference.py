@@ -209,3 +209,32 @@ def test_standard_errors_wait_until_they_are_wanted(result):
     assert "curvature" not in vars(result._source)
     assert (result.bse > 0).all()
     assert "curvature" in vars(result._source)
+
+
+def test_only_clusters_with_the_outcome_count(complete):
+    frame = complete.assign(y=complete["y"].where(complete["school"] < 3))
+    found, expected = (momentem.fit("y ~ x", d, cluster="school") for d in (frame, frame.dropna()))
+    assert found.df_resid == 2
+    assert_allclose(found.conf_int(), expected.conf_int(), rtol=1e-6)
+    with refuses("single cluster among the rows with the outcome"):
+        momentem.fit(
+            "y ~ x", frame.assign(y=frame["y"].where(frame["school"] < 1)), cluster="school"
+        )
+
+
+def test_a_sandwich_of_zero_is_reported(complete):
+    with warns(r"sandwich is 0 for Intercept, g\[T.b\]"):
+        momentem.fit("y ~ g", complete, cluster="g").summary()
+
+
+@pytest.mark.parametrize("term", ["20 - x", "(x + 2 * z) / 3", "1 - b"])
+def test_a_reversed_or_summed_term_is_standardised_as_written(complete, term):
+    column = momentem.fit("y ~ u * w", complete.assign(u=complete.eval(term)))
+    written = momentem.fit(f"y ~ I({term}) * w", complete)
+    assert_allclose(written.standardized_params, column.standardized_params)
+
+
+@pytest.mark.parametrize("term", ["I(x > x.median())", "np.log(weight / weight.max())", "x.rank()"])
+def test_a_transformation_that_uses_other_rows_cannot_predict(complete, term):
+    with refuses("depends on the other rows"):
+        momentem.fit(f"y ~ {term}", complete).predict(complete[:5])

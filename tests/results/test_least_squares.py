@@ -83,10 +83,18 @@ def test_the_correction_can_be_turned_off(complete):
 
 
 @pytest.mark.parametrize(
-    "text", ["x:z = 0", "x = 0, x:z = 0", "2 * x + z = 0.5, w - x:z = 1", "x = z = w"]
+    "text",
+    [
+        "x:z = 0",
+        "x = 0, x:z = 0",
+        "2 * x + z = 0.5, w - x:z = 1",
+        "x = z = w",
+        "x = z = 0",
+        "z = -0.4, x = -z",
+    ],
 )
 def test_wald_tests(complete, text):
-    found = momentem.fit(FORMULA, complete).wald_test(text.replace("x = z = w", "x = z, z = w"))
+    found = momentem.fit(FORMULA, complete).wald_test(text)
     expected = smf.ols(FORMULA, complete).fit().f_test(text)
     assert_allclose([found.statistic, found.pvalue], [expected.fvalue, expected.pvalue])
     assert (found.df, found.df_denom) == (expected.df_num, expected.df_denom)

@@ -151,3 +151,15 @@ def test_what_cannot_be_probed_is_refused(frame, method, arguments, message):
     result = momentem.fit("y ~ x * z + x * g + w + weight + np.log(weight)", frame)
     with refuses(message):
         getattr(result, method)(*arguments)
+
+
+@pytest.mark.parametrize(
+    "factor", ["C(g, Treatment('c'))", "C(g, contr.sum)", "C(h, Treatment('yes'))"]
+)
+def test_a_factors_slope_follows_its_contrasts(frame, factor):
+    result = momentem.fit(f"y ~ x * {factor}", frame)
+    term = result.params.index[2]
+    table = result.simple_slopes("h" if factor.startswith("C(h") else term, at={"x": np.array(2.0)})
+    assert_allclose(table[["slope", "se"]].iloc[0], by_hand(result, {term: 1, f"x:{term}": 2}))
+    with refuses("not a contrast"):
+        result.simple_slopes("g[T.b]")

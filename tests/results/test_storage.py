@@ -26,7 +26,10 @@ def assert_same(copy, result, frame):
     ("formula", "options"),
     [
         ("y ~ center(x) * z + g + b", {"auxiliary": ["v"], "use_t": False}),
-        ("y ~ x * z + bs(w, df=4) + cr(v, df=3) - 1 + np.log(weight + OFFSET)", {"method": "ni"}),
+        (
+            "y ~ x * z + bs(w, df=4) + cr(v, df=3, constraints='center') + np.log(weight + OFFSET)",
+            {"method": "ni"},
+        ),
         ("y ~ x * z + C(school) + I(w > 0)", {"weights": "weight", "cluster": "h"}),
     ],
 )

@@ -11,6 +11,7 @@ from itertools import combinations
 import numpy as np
 
 from momentem._engine.arrays import Floats, Ints
+from momentem._engine.sample import Sample
 
 # The penalty RIDGE·|α|²/2 keeps α finite under separation, and is far below sampling error.
 RIDGE = 1e-6
@@ -25,6 +26,7 @@ class LevelModel:
     contrast_of: Ints
     column_of: Ints
     n_fixed: int  # the length of z
+    codes: Ints  # factors × combinations: each factor's level
 
     @classmethod
     def of_factors(cls, sizes: list[int], n_fixed: int) -> "LevelModel":
@@ -38,11 +40,19 @@ class LevelModel:
         used = np.zeros((contrasts.shape[1], n_fixed), bool)
         used[: sum(sizes) - len(sizes)] = used[:, 0] = True
         contrast_of, column_of = used.nonzero()
-        return cls(contrasts, contrast_of, column_of, n_fixed)
+        return cls(contrasts, contrast_of, column_of, n_fixed, codes)
 
     @property
     def size(self) -> int:
         return len(self.column_of)
+
+    def seen_with_outcome(self, sample: Sample) -> list[set[int]]:
+        """Each factor's levels that some row has, observed, together with y."""
+        # A row's first and last cases differ in just the factors that it lacks.
+        first, last = sample.first_case[:-1], sample.first_case[1:] - 1
+        lowest, highest = (self.codes[:, sample.combination[cases]] for cases in (first, last))
+        seen = (lowest == highest) & ~np.isnan(sample.y[first])
+        return [set(codes[rows].tolist()) for codes, rows in zip(lowest, seen, strict=True)]
 
     def log_probabilities(self, alpha: Floats, fixed: Floats) -> Floats:
         """Rows × combinations."""

@@ -39,6 +39,9 @@ class Resampler:
         units = int(self.unit.max()) + 1
         times = np.bincount(generator.integers(units, size=units), minlength=units)
         sample = self.sample.reweighted(self.sample.weight * times[self.unit])
+        levels = self.structure.levels
+        if levels and levels.seen_with_outcome(sample) != levels.seen_with_outcome(self.sample):
+            return "The resample lacks a rare level of an incomplete factor."
         try:
             likelihood = Likelihood(self.structure, sample, self.grid)
             is_identified = complete_rows_suffice(likelihood)

@@ -12,14 +12,14 @@ from momentem._engine.arrays import Floats, Ints, cholesky
 from momentem._errors import MomentemError, warn
 from momentem._model import expressions
 from momentem._model.catalogue import Catalogue
-from momentem._model.contrasts import Coding
+from momentem._model.contrasts import Coding, directions
 from momentem._model.design import build_design
 from momentem._model.factors import FactorReader, Moments
 from momentem._model.formula import parse_formula
 from momentem._model.polynomials import Monomial
 from momentem._model.rows import Rows, arrange_rows
 from momentem._model.specification import Specification
-from momentem._model.survey import read_clusters, read_weights
+from momentem._model.survey import read_clusters, read_weights, require_two_clusters
 from momentem._model.table import Table
 from momentem._model.terms import design_columns
 from momentem._model.variables import Variable
@@ -47,9 +47,15 @@ class ModelBuilder:
         caller: Mapping[str, Any],
     ) -> None:
         table = Table(data)
-        special = {table.find(name) for name in [*auxiliary, weights, cluster] if name is not None}
-        self.formula = formula
-        self.parsed = parse_formula(formula, [name for name in table.names if name not in special])
+        named = {table.find(name) for name in [*auxiliary, weights, cluster] if name is not None}
+
+        def unused(outcome: Factor) -> list[str]:
+            used = named.union(
+                expressions.sources(expressions.parse_factor(outcome, table, caller))
+            )
+            return [name for name in table.names if name not in used]
+
+        self.formula, self.parsed = formula, parse_formula(formula, unused)
         self.auxiliary = [auxiliary_factor(name, table) for name in dict.fromkeys(auxiliary)]
         factors = [self.parsed.outcome, *self.parsed.factors, *self.auxiliary]
         self.trees = {f.expr: expressions.parse_factor(f, table, caller) for f in factors}
@@ -68,7 +74,7 @@ class ModelBuilder:
         kept = weight > 0
         table = table if kept.all() else table.only(kept)
         self.weight = weight[kept] / weight[kept].mean()
-        self.clusters = None if cluster is None else read_clusters(table, cluster)
+        self.cluster = None if cluster is None else (cluster, read_clusters(table, cluster))
         self.outcomes, self.predictors = Catalogue(table, self.scope), Catalogue(table, self.scope)
 
     def build(self, rule: str, estimated: Mapping[str, Moments]) -> Model:
@@ -106,6 +112,7 @@ class ModelBuilder:
             variables=list(self.predictors.variables.values()),
             auxiliary=[variable.name for variable in auxiliary],
             aliases=_aliases(codings),
+            contrasts=dict(pair for c in codings.values() for pair in directions(c).items()),
             fixed=self._fixed_coordinates(),
             design=build_design(
                 columns, held_at_zero, in_units.get((), 0.0), in_units[outcome.name,]
@@ -114,8 +121,10 @@ class ModelBuilder:
         )
         _refuse_scarce(spec)
         y = self.outcomes.values[outcome.name]
+        if self.cluster:
+            require_two_clusters(*self.cluster, y)
         rows = arrange_rows(spec, y, self.predictors.values, self.weight, rule)
-        clusters = None if self.clusters is None else self.clusters[rows.order]
+        clusters = self.cluster[1][rows.order] if self.cluster else None
         return Model(spec, rows, clusters, outcome_reader.assumed | reader.assumed)
 
     def _read_auxiliary(self, in_formula: set[str]) -> list[Variable]:

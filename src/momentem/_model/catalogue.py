@@ -16,7 +16,7 @@ from momentem._model.description import describe_factor, describe_numbers
 from momentem._model.limits import MOST_COEFFICIENTS
 from momentem._model.names import list_names
 from momentem._model.table import Table, is_number
-from momentem._model.values import as_numbers, compute, missing_rows, refuse_stray_text
+from momentem._model.values import as_numbers, compute, goes_by_row, missing_rows, refuse_stray_text
 from momentem._model.variables import Variable
 
 STANDARDISERS = {"center", "scale", "standardize"}
@@ -70,11 +70,11 @@ class Catalogue:
 
     def refuse_two_forms(self) -> None:
         """x and log x cannot both be Gaussian, and each would be observed whenever the other is."""
-        forms: dict[str | None, list[str]] = {}
+        forms: dict[str, list[str]] = {}
         for variable in self.variables.values():
             for source in variable.sources:
                 if self.table.missing(source).any():
-                    forms.setdefault(self.table.find(source), []).append(variable.name)
+                    forms.setdefault(source, []).append(variable.name)
         for column, names in forms.items():
             if len(names) > 1:
                 raise MomentemError(
@@ -119,5 +119,10 @@ class Catalogue:
         return self._keep(describe_numbers(variable, values, self.table), values)
 
     def _keep(self, variable: Variable, values: Floats) -> Variable:
+        # One column of a spline speaks for all.
+        if variable.code and not variable.part:
+            variable = replace(
+                variable, by_row=goes_by_row(variable, values, self.table, self.scope)
+            )
         self.variables[variable.name], self.values[variable.name] = variable, np.asarray(values)
         return variable

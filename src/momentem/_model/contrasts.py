@@ -1,5 +1,7 @@
 """A categorical factor's columns, by formulaic's contrasts, as polynomials in its dummies."""
 
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,7 +9,7 @@ import pandas as pd
 from formulaic.transforms import encode_contrasts
 
 from momentem._errors import MomentemError
-from momentem._model.polynomials import Polynomial, constant
+from momentem._model.polynomials import Polynomial, as_matrix, constant
 from momentem._model.variables import Variable, as_level
 
 
@@ -15,7 +17,7 @@ class Coding(NamedTuple):
     """A factor's columns by name. A categorical one has fewer where another term spans 1."""
 
     full: dict[str, Polynomial]
-    reduced: dict[str, Polynomial] | None = None
+    reduced: Mapping[str, Polynomial] = MappingProxyType({})
 
 
 def code_factor(name: str, variable: Variable, contrasts: Any = None, levels: Any = None) -> Coding:
@@ -53,3 +55,17 @@ def code_factor(name: str, variable: Variable, contrasts: Any = None, levels: An
         }
 
     return Coding(columns(False), columns(True))
+
+
+def directions(coding: Coding) -> dict[str, dict[str, float]]:
+    """For each contrast, the change in the dummies that raises it by 1 and holds the others."""
+    if not coding.reduced:
+        return {}
+    dummies = sorted({m for polynomial in coding.reduced.values() for m in polynomial if m})
+    matrix = as_matrix(list(coding.reduced.values()), [(), *dummies])[1:]
+    if matrix.shape != (np.linalg.matrix_rank(matrix),) * 2:
+        return {}
+    return {
+        name: {dummies[k][0]: float(change[k]) for k in np.flatnonzero(np.abs(change) > 1e-12)}
+        for name, change in zip(coding.reduced, np.linalg.inv(matrix), strict=True)
+    }

@@ -14,6 +14,8 @@ from momentem._model.table import Table
 from momentem._model.values import level_positions
 from momentem._model.variables import Variable, as_level
 
+_LIKE_MISSING = {"", ".", "na", "n/a", "nan", "null", "<na>"}
+
 
 def describe_numbers(variable: Variable, values: Floats, table: Table) -> Variable:
     name, observed = variable.name, values[~np.isnan(values)]
@@ -66,8 +68,9 @@ def describe_factor(
     levels = tuple(map(as_level, pd.Categorical(observed).remove_unused_categories().categories))
     if len({str(level) for level in levels}) < count:
         raise MomentemError(f"{name} has levels that read alike, such as 1 and '1'. Merge them.")
-    if any(isinstance(level, str) and not level.strip() for level in levels):
-        warn(f"{name} has blank text as a level. If that means missing, set it to NaN.")
+    for level in levels:
+        if isinstance(level, str) and level.strip().lower() in _LIKE_MISSING:
+            warn(f"{name} has the text {level!r} as a level. If that means missing, set it to NaN.")
     positions = level_positions(column, levels, missing)
     described = replace(
         variable,

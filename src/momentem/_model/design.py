@@ -8,7 +8,7 @@ from scipy.linalg import lapack
 from momentem._engine.arrays import Floats, solve_lower
 from momentem._errors import MomentemError
 from momentem._model.limits import MOST_MONOMIALS
-from momentem._model.polynomials import TOO_LARGE, Monomial, Polynomial, degree
+from momentem._model.polynomials import TOO_LARGE, Monomial, as_matrix, degree
 from momentem._model.terms import DesignColumn
 
 ROUNDING = 1e-13
@@ -31,7 +31,7 @@ class Design:
     transform: Floats
     shift: Floats
     pivots: list[int]  # the coefficient that each θ chiefly stands for
-    in_z_scores: Floats  # basis × coefficients
+    factors: list[list[list[tuple[Monomial, float]]]]  # of each term, as polynomials' items
     outcome_centre: float
     outcome_spread: float
 
@@ -55,13 +55,15 @@ def build_design(
     columns: list[DesignColumn], held_at_zero: list[Monomial], centre: float, spread: float
 ) -> Design:
     """Factor the columns' coefficients on the basis as LU. L is well scaled; U takes the units."""
-    monomials = {(), *held_at_zero}.union(*(c.polynomial for c in columns))
-    basis = sorted(monomials.union(*(c.in_z_scores for c in columns)), key=lambda m: (len(m), m))
+    monomials = {(), *held_at_zero}.union(*(column.polynomial for column in columns))
+    basis = sorted(monomials, key=lambda monomial: (len(monomial), monomial))
     if len(basis) > MOST_MONOMIALS:
         raise MomentemError(TOO_LARGE)
     k = len(columns)
     pivots = sorted(range(k), key=lambda column: degree(columns[column].polynomial))
-    matrix = _matrix([columns[column].polynomial for column in pivots], basis, max(k, len(basis)))
+    matrix = as_matrix([columns[column].polynomial for column in pivots], basis)
+    if len(basis) < k:  # the columns are collinear, and the factorisation will say which
+        matrix = np.pad(matrix, [(0, k - len(basis)), (0, 0)])
     if not np.isfinite(matrix).all():
         raise MomentemError("A term overflows. Choose smaller units for its variables.")
 
@@ -93,19 +95,10 @@ def build_design(
         transform=inverse * spread,
         shift=inverse @ in_span * centre,
         pivots=pivots,
-        in_z_scores=_matrix([column.in_z_scores for column in columns], basis, len(basis)),
+        factors=[[list(factor.items()) for factor in column.factors] for column in columns],
         outcome_centre=centre,
         outcome_spread=spread,
     )
-
-
-def _matrix(polynomials: list[Polynomial], basis: list[Monomial], rows: int) -> Floats:
-    place = {monomial: row for row, monomial in enumerate(basis)}
-    matrix = np.zeros((rows, len(polynomials)))
-    for column, polynomial in enumerate(polynomials):
-        for monomial, value in polynomial.items():
-            matrix[place[monomial], column] = value
-    return matrix
 
 
 def _outside(span: Floats, columns: Floats) -> Floats:

@@ -11,7 +11,7 @@ from formulaic.parser.types import Factor
 from formulaic.transforms import TRANSFORMS
 from formulaic.utils.stateful_transforms import stateful_eval
 
-from momentem._errors import MomentemError
+from momentem._errors import MomentemError, warn
 from momentem._model.names import unknown_column
 from momentem._model.scope import Scope
 from momentem._model.table import Table
@@ -28,13 +28,18 @@ class Column(ast.Name):
 def parse_factor(factor: Factor, table: Table, caller: Mapping[str, Any]) -> ast.expr:
     """A syntax tree with each column marked. `caller` holds the user's own names."""
     if factor.eval_method is Factor.EvalMethod.LOOKUP:
-        return Column(factor.expr)
+        return _column(factor.expr, table)
     quoted = _QUOTED_OR_BACKTICKED.sub(lambda found: found[1] or f"Q({found[2]!r})", factor.expr)
     try:
         tree: ast.expr = _MarkColumns(table, caller).visit(ast.parse(quoted, mode="eval").body)
     except (SyntaxError, RecursionError) as error:
         raise MomentemError(f"{factor.expr} is neither a column nor valid Python.") from error
     return tree
+
+
+def _column(name: str, table: Table) -> Column:
+    """In the table's own spelling, so that one column is one variable however it is typed."""
+    return Column(table.find(name) or name)
 
 
 class _MarkColumns(ast.NodeTransformer):
@@ -44,18 +49,18 @@ class _MarkColumns(ast.NodeTransformer):
     def visit_Call(self, node: ast.Call) -> ast.expr:
         match node:
             case ast.Call(ast.Name("Q"), [ast.Constant(str(name))]):
-                return Column(name)
+                return _column(name, self.table)
         # A column called C, I or scale does not hide the function.
         function = node.func if isinstance(node.func, ast.Name) else self.visit(node.func)
         return ast.Call(function, [*map(self.visit, node.args)], [*map(self.visit, node.keywords)])
 
     def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
         dotted = ast.unparse(node)  # R users have columns such as Solar.R
-        return Column(dotted) if self.table.find(dotted) else self.generic_visit(node)
+        return _column(dotted, self.table) if self.table.find(dotted) else self.generic_visit(node)
 
     def visit_Name(self, node: ast.Name) -> ast.expr:
         if self.table.find(node.id):
-            return Column(node.id)
+            return _column(node.id, self.table)
         # The caller's arrays are not taken for data: their rows might not be the table's.
         is_data = getattr(self.caller.get(node.id), "shape", None) == (len(self.table),)
         if is_data or (node.id not in self.caller and node.id not in _FUNCTIONS):
@@ -71,6 +76,9 @@ def sources(tree: ast.expr) -> tuple[str, ...]:
 
 def borrowed(tree: ast.expr, caller: Mapping[str, Any]) -> Scope:
     names = {node.id for node in ast.walk(tree) if type(node) is ast.Name}
+    for name in sorted(names & _FUNCTIONS.keys()):
+        if callable(own := caller.get(name)) and own is not _FUNCTIONS[name]:
+            warn(f"In a formula {name} is the built-in one, not yours. To use yours, rename it.")
     return Scope({name: caller[name] for name in names - _FUNCTIONS.keys() if name in caller})
 
 

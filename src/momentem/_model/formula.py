@@ -2,8 +2,9 @@
 
 import keyword
 import re
+from collections.abc import Callable
 from math import prod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from formulaic import SimpleFormula
 from formulaic.errors import FormulaicError
@@ -40,18 +41,21 @@ def is_literal(factor: Factor) -> bool:
     return factor.eval_method is Factor.EvalMethod.LITERAL
 
 
-def parse_formula(formula: str, available: list[str]) -> ParsedFormula:
-    """`available` are the columns that a dot stands for."""
+def parse_formula(formula: str, unused: Callable[[Factor], list[str]]) -> ParsedFormula:
+    """`unused` gives the columns that a dot stands for, from the outcome."""
     if not isinstance(formula, str):
         raise MomentemError('The formula comes first, as text: fit("y ~ x * z", frame).')
     if len(formula) > _LONGEST_FORMULA:
         raise MomentemError(_TOO_MANY)
-    context = {"__formulaic_variables_available__": available}
+    context: dict[str, Any] = {}
     try:
         tokens = _PARSER.get_tokens_from_formula(_tidy_python(formula), context=context)
         tree = _PARSER.get_ast_from_tokens(tokens, context=context)
         if not isinstance(tree, ASTNode) or tree.operator.symbol != "~" or len(tree.args) != 2:
             raise MomentemError('The formula needs an outcome, a ~ and predictors: "y ~ x * z".')
+        if not isinstance(left := tree.args[0], Token) or is_literal(outcome := left.to_factor()):
+            raise MomentemError("Give one outcome left of the ~. For a sum, write I(a + b) ~ ...")
+        context["__formulaic_variables_available__"] = available = unused(outcome)
         _inspect(tree, len(available))
         sides = _PARSER.get_terms_from_ast(tree, context=context)
     except MomentemError:
@@ -72,9 +76,6 @@ def parse_formula(formula: str, available: list[str]) -> ParsedFormula:
             "backticks round any name that has spaces or signs in it."
         ) from error
 
-    outcomes = [factor for term in sides["lhs"] for factor in term.factors]
-    if len(outcomes) != 1 or is_literal(outcomes[0]):
-        raise MomentemError("Give one outcome left of the ~. For a sum, write I(a + b) ~ ...")
     terms = list(SimpleFormula(list(sides["rhs"])))
     if not terms:
         raise MomentemError("The formula has no terms. Add a predictor, or keep the intercept.")
@@ -84,7 +85,7 @@ def parse_formula(formula: str, available: list[str]) -> ParsedFormula:
         raise MomentemError(
             f"The term {longest} has more than {MOST_FACTORS_IN_A_TERM} factors. Use fewer."
         )
-    return ParsedFormula(outcomes[0], terms)
+    return ParsedFormula(outcome, terms)
 
 
 def _tidy_python(formula: str) -> str:

@@ -31,7 +31,7 @@ def list_names(names: Sequence[str]) -> str:
     return listed if len(names) <= _LISTED else f"{listed} and {len(names) - _LISTED} more"
 
 
-def unknown_column(name: str, available: Sequence[str]) -> MomentemError:
+def unknown_column(name: str, available: Sequence[str], otherwise: str = "") -> MomentemError:
     """The error for a name that matches no column, with a suggestion where one is close."""
     folded = [fold(other) for other in available]
     keys = get_close_matches(fold(name), set(folded))
@@ -41,7 +41,7 @@ def unknown_column(name: str, available: Sequence[str]) -> MomentemError:
     if close:
         hint = f"Did you mean {' or '.join(map(repr, close))}?"
     elif len(available):
-        hint = f"The columns are {list_names(available)}."
+        hint = f"The columns are {list_names(available)}. {otherwise}".strip()
     else:
         hint = "The data have no columns."
     return MomentemError(f"There is no column named {name!r}. {hint}")

@@ -14,6 +14,11 @@ from momentem._model.variables import Variable
 def arrange_new_rows(spec: Specification, table: Table) -> Rows:
     values, incomplete = {}, np.zeros(len(table), bool)
     for variable in spec.variables:  # the auxiliary ones are last
+        if not variable.by_row:
+            raise MomentemError(
+                f"{variable.name} depends on the other rows, so it would mean something else in "
+                "new data. Add it to the data as a column, or write its constants out, and refit."
+            )
         is_auxiliary = variable.name in spec.auxiliary
         is_left_out = is_auxiliary and not all(map(table.find, variable.sources))
         given = (

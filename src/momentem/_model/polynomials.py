@@ -1,5 +1,8 @@
 """Sparse polynomials in named coordinates. (Fitting does not import SymPy.)"""
 
+import numpy as np
+
+from momentem._engine.arrays import Floats
 from momentem._errors import MomentemError
 from momentem._model.limits import HIGHEST_POWER, MOST_MONOMIALS
 
@@ -48,8 +51,11 @@ def degree(polynomial: Polynomial) -> int:
     return max(map(len, polynomial), default=0)
 
 
-def leading_part(polynomial: Polynomial) -> Polynomial:
-    """The monomials of the highest degree, scaled so that the first has coefficient 1."""
-    highest = degree(polynomial)
-    top = {monomial: value for monomial, value in polynomial.items() if len(monomial) == highest}
-    return {monomial: value / top[min(top)] for monomial, value in top.items()}
+def as_matrix(polynomials: list[Polynomial], basis: list[Monomial]) -> Floats:
+    """The coefficients, with a row for each monomial and a column for each polynomial."""
+    place = {monomial: row for row, monomial in enumerate(basis)}
+    matrix = np.zeros((len(basis), len(polynomials)))
+    for column, polynomial in enumerate(polynomials):
+        for monomial, value in polynomial.items():
+            matrix[place[monomial], column] = value
+    return matrix

@@ -26,6 +26,7 @@ class Specification:
     auxiliary: list[str]
     # Factors such as scale(x), as (variable, a, b): the factor is a + b × the coordinate.
     aliases: dict[str, tuple[str, float, float]]
+    contrasts: dict[str, dict[str, float]]  # see contrasts.directions
     fixed: list[str]  # the fully observed coordinates that the predictor model conditions on
     design: Design
     scope: dict[str, Any]  # the user's own names that the formula refers to

@@ -34,10 +34,12 @@ def read_clusters(table: Table, name: str) -> Ints:
             f"The cluster label in {name!r} is missing in {table.row(missing)}. Give every row a "
             "label, or drop those rows."
         )
-    codes, labels = pd.factorize(table.column(name))
-    if len(labels) < 2:
+    return pd.factorize(table.column(name))[0]
+
+
+def require_two_clusters(name: str, clusters: Ints, y: Floats) -> None:
+    if np.ptp(clusters[~np.isnan(y)]) == 0:
         raise MomentemError(
-            f"{name!r} has a single cluster, and cluster-robust errors need at least two. Name "
-            "another column, or leave cluster out."
+            f"{name!r} has a single cluster among the rows with the outcome, and cluster-robust "
+            "errors need at least two. Name another column, or leave cluster out."
         )
-    return codes

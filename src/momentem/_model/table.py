@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from momentem._engine.arrays import Flags, Floats
+from momentem._engine.arrays import Flags, Floats, Ints
 from momentem._errors import MomentemError
 from momentem._model.names import FROM_FILE, match_name, unknown_column
 
@@ -28,7 +28,7 @@ class Table:
         self._labels = dict(zip(self.names, labels, strict=True))
         self._columns: dict[str, pd.Series[Any]] = {}
         self._missing: dict[str, Flags] = {}
-        self._kept: Flags | None = None
+        self._kept: Ints | None = None
 
     def __len__(self) -> int:
         return len(self.index)
@@ -38,7 +38,8 @@ class Table:
 
     def only(self, kept: Flags) -> "Table":
         table = copy(self)
-        table.index, table._kept, table._columns, table._missing = self.index[kept], kept, {}, {}
+        table._kept = np.flatnonzero(kept) if self._kept is None else self._kept[kept]
+        table.index, table._columns, table._missing = self.index[kept], {}, {}
         return table
 
     def column(self, name: str) -> "pd.Series[Any]":
@@ -51,7 +52,7 @@ class Table:
             column = column if isinstance(column, pd.Series) else _from_polars(column)
             if column.dtype == object and types.infer_dtype(column.dropna()) in _NUMBERS:
                 column = pd.to_numeric(column)
-            self._columns[name] = column if self._kept is None else column[self._kept]
+            self._columns[name] = column if self._kept is None else column.iloc[self._kept]
         return self._columns[name]
 
     def missing(self, name: str) -> Flags:

@@ -10,11 +10,11 @@ from momentem._model.table import Table
 
 
 def columns_used(formula: str, others: list[str], available: list[str]) -> list[str]:
-    """As the user spelt them. `others` are the auxiliary variables, weights and clusters."""
+    """`others` are the auxiliary variables, weights and clusters."""
     header = pd.DataFrame(columns=available)
     header.attrs[FROM_FILE] = True
     table = Table(header)
-    parsed = parse_formula(formula, available)
+    parsed = parse_formula(formula, lambda _: available)
     factors = [parsed.outcome, *parsed.factors, *(auxiliary_factor(name, table) for name in others)]
     trees = (expressions.parse_factor(factor, table, {}) for factor in factors)
     return list(dict.fromkeys(name for tree in trees for name in expressions.sources(tree)))

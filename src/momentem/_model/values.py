@@ -59,7 +59,9 @@ def read_values(variable: Variable, table: Table, scope: Mapping[str, Any]) -> F
     if missing.all():
         return np.full(len(table), np.nan)
     raw = compute(replace(variable, state=deepcopy(variable.state)), table, scope)
-    column = raw if variable.part is None else list(raw.values())[variable.part]
+    if not isinstance(raw, pd.Series | dict):
+        raise MomentemError(f"{variable.name} must give one value for each row of the data.")
+    column: Any = raw if variable.part is None else [*dict(raw).values()][variable.part]
     if not variable.categorical:
         return as_numbers(variable.name, column, table, missing)
     positions = level_positions(column, variable.levels, missing)
@@ -69,6 +71,19 @@ def read_values(variable: Variable, table: Table, scope: Mapping[str, Any]) -> F
             f"level that the fit did not see. Use {list_names([*map(str, variable.levels)])}."
         )
     return positions
+
+
+def goes_by_row(variable: Variable, values: Floats, table: Table, scope: Mapping[str, Any]) -> bool:
+    """Whether the lowest and the highest values come out the same without the other rows."""
+    for extreme in (np.nanargmin(values), np.nanargmax(values)):
+        alone = np.arange(len(values)) == extreme
+        try:
+            again = read_values(variable, table.only(alone), scope)
+        except MomentemError:
+            return False
+        if not np.isclose(again, values[alone], rtol=1e-9, atol=1e-9 * variable.spread).all():
+            return False
+    return True
 
 
 def as_numbers(name: str, column: "pd.Series[Any]", table: Table, missing: Flags) -> Floats:

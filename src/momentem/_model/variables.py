@@ -22,6 +22,7 @@ class Variable:
     code: str | None = None  # None for a plain column
     state: dict[str, Any] = field(default_factory=dict)
     part: int | None = None  # its place, where `code` gives several columns
+    by_row: bool = True  # False if a value depends on other rows, as a rank does
     categorical: bool = False
     levels: tuple[Level, ...] = ()  # also the values of a number that has exactly two
     incomplete: bool = False

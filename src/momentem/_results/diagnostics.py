@@ -38,12 +38,24 @@ def _check_identification(estimation: Estimation) -> None:
     spec, rows = estimation.model.spec, estimation.model.rows
     if estimation.curvature.flat.size:
         return
-    observed = ~rows.missing[:, 1 : 1 + len(spec.gaussians)]
-    for first, second in np.argwhere(np.triu(~(observed.T @ observed)))[:1]:
+    incomplete, observed = spec.gaussians + spec.discretes, ~rows.missing[:, 1:]
+    unsupported = [
+        f"{incomplete[first].name} and {incomplete[second].name} are never observed together"
+        for first, second in np.argwhere(np.triu(~(observed.T @ observed)))
+    ]
+    levels = spec.structure.levels
+    for variable, seen in zip(
+        spec.discretes, levels.seen_with_outcome(rows.sample) if levels else [], strict=True
+    ):
+        unsupported += [
+            f"The level {level!r} of {variable.name} is never observed with the outcome"
+            for place, level in enumerate(variable.levels)
+            if place not in seen and variable.name not in spec.auxiliary
+        ]
+    if unsupported:
         warn(
-            f"{spec.gaussians[first].name} and {spec.gaussians[second].name} are never observed "
-            "together. Their covariance is identified only through the assumed shape of the model. "
-            "The coefficients may be affected: treat them with caution."
+            f"{'. '.join(unsupported[:5])}. So only the assumed shape of the model identifies how "
+            "they are related. The coefficients may be affected: treat them with caution."
         )
     k, complete = len(spec.design.names), rows.sample.n_complete
     if 0 < complete <= k:

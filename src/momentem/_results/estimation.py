@@ -1,6 +1,7 @@
 """A fit that still has its rows, and so can compute standard errors when they are asked for."""
 
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -70,11 +71,7 @@ class Estimation:
         if curvature.flat.size == 0 or not self.solution.converged:
             return curvature
         design = self.model.spec.design
-        lost = [
-            name
-            for name, bad in zip(design.names, curvature.lost(design.transform), strict=True)
-            if bad
-        ]
+        lost = list(compress(design.names, curvature.lost(design.transform)))
         others = curvature.unidentified_predictor_parameters()
         if lost:
             names = [f"the coefficient of {name}" for name in lost] + others
@@ -105,11 +102,20 @@ class Estimation:
 
         # Complete data give Var(σ²/2) = σ⁴/2n. So this is the n that the rows amount to.
         n_effective = record.parameters.scale**2 / (2 * curvature.inverse[k, k])
-        inflation, df = small_sample(n_effective, k, record.n_clusters, record.options.use_t)
-        complete, observed = (
-            np.einsum("ij,ij->i", transform @ matrix, transform)
-            for matrix in (curvature.complete_cov, model_based)
+        has_outcome = ~self.model.rows.missing[:, 0].repeat(self.model.rows.counts)
+        inflation, df = small_sample(
+            n_effective, k, self.model.clusters, has_outcome, record.options.use_t
         )
+        complete, observed, reported = (
+            np.einsum("ij,ij->i", transform @ matrix, transform)
+            for matrix in (curvature.complete_cov, model_based, cov)
+        )
+        if (empty := reported < 1e-10 * observed).any():
+            warn(
+                f"The sandwich is 0 for {_listed([*compress(self.model.spec.design.names, empty)])}"
+                ", so those tests mean nothing. Each rests on a single cluster or row. Drop the "
+                "terms that single out clusters, or cluster on something else."
+            )
         return Inference(cov, inflation, df, np.maximum(1 - complete / observed, 0))
 
     def influence(self) -> Floats:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from math import isclose
 
 import numpy as np
@@ -37,7 +38,9 @@ class HypothesisTest:
 def wald_test(
     hypothesis: str | Sequence[str], design: Design, theta: Floats, inference: Inference
 ) -> HypothesisTest:
-    text = hypothesis if isinstance(hypothesis, str) else ", ".join(hypothesis)
+    text = (
+        ", ".join(map(str, hypothesis)) if isinstance(hypothesis, list | tuple) else str(hypothesis)
+    )
     matrix, values = _read_constraints(text, design.names)
     on_theta, gap = matrix @ design.transform, values - matrix @ design.shift
     if np.linalg.matrix_rank(matrix) < len(matrix):
@@ -72,8 +75,15 @@ def _read_constraints(text: str, names: list[str]) -> tuple[Floats, Floats]:
         return f" _term{longest_first[group]} "
 
     stand_ins = [f"_term{place}" for place in range(len(names))]
+    # It would also read a = b = c as one equation, and stumble on a = -1.
+    chains = [chain.split("=") for chain in re.sub(pattern, stand_in, text).split(",")]
+    equations = [
+        f"({a}) = ({b})"
+        for sides in chains
+        for a, b in pairwise([*sides, "0"][: max(2, len(sides))])
+    ]
     try:
-        parsed = LinearConstraints.from_spec(re.sub(pattern, stand_in, text), stand_ins)
+        parsed = LinearConstraints.from_spec(", ".join(equations), stand_ins)
         matrix, values = (
             np.array(parsed.constraint_matrix, float),
             np.array(parsed.constraint_values, float),
@@ -107,8 +117,9 @@ def likelihood_ratio_test(
     df = len(big.design.names) - len(small.design.names)
     if df <= 0 or not big.design.spans(small.design):
         raise MomentemError(
-            f'"{small.formula}" is not nested in "{big.formula}". Call this on the larger model, '
-            "and pass one with only some of its terms. For models that are not nested, compare aic."
+            f'"{small.formula}" is not nested in "{big.formula}" term by term. Call this on the '
+            "larger model, and pass one with only some of its terms. Otherwise compare aic, or use "
+            "wald_test: with C(k, contr.poly), for instance, it tests whether k is linear."
         )
     statistic = 2 * (big_fit.llf - small_fit.llf)
     if statistic < -1e-6 * big_fit.nobs**0.5:

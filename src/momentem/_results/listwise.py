@@ -36,7 +36,7 @@ def fit_listwise(model: Model, options: Options) -> Listwise | None:
     cov = inverse * (residual @ residual) / n
     if options.cov_type == "robust":
         cov = sandwich(columns @ inverse * (weight * residual)[:, None], clusters)
-    inflation, df = small_sample(n, k, None if clusters is None else int(clusters.max()) + 1, True)
+    inflation, df = small_sample(n, k, clusters, np.ones(n, bool), use_t=True)
     params = design.transform @ theta + design.shift
     bse = inflation * np.sqrt(np.einsum("ij,ij->i", design.transform @ cov, design.transform))
     return Listwise(params, bse, 2 * special.stdtr(df, -np.abs(params / bse)))

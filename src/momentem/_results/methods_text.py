@@ -38,7 +38,9 @@ def assumptions(spec: Specification, record: Record) -> list[str]:
     return found
 
 
-def methods_paragraph(spec: Specification, record: Record, inference: Inference) -> str:
+def methods_paragraph(
+    spec: Specification, record: Record, inference: Inference, resamples: int | None
+) -> str:
     n, incomplete = record.nobs, record.nobs - complete_rows(spec, record)
     sentences = [
         f"We fitted the regression {spec.formula} by maximum likelihood, with momentem "
@@ -65,6 +67,12 @@ def methods_paragraph(spec: Specification, record: Record, inference: Inference)
         f"Standard errors were analytic: {describe_errors(record)}. Wald tests and intervals "
         f"used {reference}."
     )
+    if resamples:
+        sentences.append(
+            f"We also drew {resamples:,} bootstrap resamples of the "
+            f"{'clusters' if record.options.cluster else 'cases'}. Any simple slopes, regions of "
+            "significance and confidence bands use their percentiles."
+        )
     if not record.converged:
         sentences.append("The algorithm did not converge.")
     return " ".join(sentences)

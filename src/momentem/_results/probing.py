@@ -10,6 +10,7 @@ import pandas as pd
 from momentem._engine.arrays import Floats
 from momentem._errors import MomentemError
 from momentem._model.specification import Specification
+from momentem._model.variables import Variable
 from momentem._results.intervals import Contrasts, Intervals
 from momentem._results.record import Record
 from momentem._results.surface import Axis, Settings, Surface
@@ -39,7 +40,7 @@ class Probing(ABC):
         """
         surface = self._surface
         axis = surface.focal(focal)
-        grid = surface.grid(_default_settings(surface, axis) if at is None else at)
+        grid = surface.grid(_default_settings(surface, axis.variable) if at is None else at)
         found = self._intervals(surface.slopes(axis, grid), alpha)
         table = pd.DataFrame(found._asdict()).rename(columns={"estimate": "slope"})
         # A moderator called p or t must not hide the test.
@@ -57,7 +58,7 @@ class Probing(ABC):
 
         along, slopes = self._slopes_along(focal, moderator, at, alpha)
         degree = max(monomial.count(along.variable.name) for monomial in self._spec.design.basis)
-        return find_regions(focal, along, degree, slopes, alpha)
+        return find_regions(self._surface.focal(focal).name, along, degree, slopes, alpha)
 
     def plot_interaction(
         self,
@@ -72,7 +73,7 @@ class Probing(ABC):
 
         surface = self._surface
         axis = surface.axis(focal)
-        settings = _default_settings(surface, axis) if at is None else at
+        settings = _default_settings(surface, axis.variable) if at is None else at
         lines = surface.grid(settings)
         lines = lines[[name for name in lines if surface.axis(str(name)).variable != axis.variable]]
         across = axis.levels or np.linspace(*axis.observed_range, _CURVE_POINTS).tolist()
@@ -117,14 +118,14 @@ class Probing(ABC):
     ) -> tuple[Axis, Callable[[Floats], Intervals]]:
         surface = self._surface
         axis, along = surface.focal(focal), surface.axis(moderator)
-        if along.variable not in surface.moderators(axis):
+        if along.variable not in surface.moderators(axis.variable):
             raise MomentemError(
                 f"The slope of {focal} does not depend on {moderator} in this model. Add their "
                 "product to the formula, or name another moderator."
             )
         if along.levels:
             raise MomentemError(f"{moderator} has levels, not a range. Use simple_slopes.")
-        held = surface.grid(at or {})
+        held = surface.grid({} if at is None else at)
         if len(held) > 1 or moderator in held:
             raise MomentemError("Here at takes one value for each of the other moderators.")
 
@@ -135,7 +136,7 @@ class Probing(ABC):
         return along, slopes
 
 
-def _default_settings(surface: Surface, focal: Axis) -> Settings:
+def _default_settings(surface: Surface, focal: Variable) -> Settings:
     moderators = surface.moderators(focal)
-    others = [variable for variable in moderators if variable != focal.variable]
+    others = [variable for variable in moderators if variable != focal]
     return dict.fromkeys(variable.name for variable in others or moderators)

@@ -36,6 +36,7 @@ def report(
     findings: Mapping[str, object],
     figures: Mapping[str, Callable[["Axes"], object]],
     warnings: list[str],
+    resamples: int | None,
 ) -> bytes:
     """`findings` are further tables or texts, and `figures` draw on an Axes, each by its title."""
     spec, record = result._spec, result._record
@@ -43,7 +44,7 @@ def report(
     sections |= {title: _finding(finding) for title, finding in findings.items()}
     sections |= {title: _image(title, draw) for title, draw in figures.items()}
     sections["Assumptions"] = _list(assumptions(spec, record))
-    paragraph = methods_paragraph(spec, record, result._source.inference)
+    paragraph = methods_paragraph(spec, record, result._source.inference, resamples)
     sections["Methods paragraph"] = f"<p>{escape(paragraph)}</p><p><small>{REFERENCE}</small></p>"
 
     title = escape(result.formula)

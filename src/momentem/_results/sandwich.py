@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from momentem._engine.arrays import Floats, Ints
+from momentem._engine.arrays import Flags, Floats, Ints
 
 
 def by_unit(by_row: Floats, clusters: Ints | None) -> Floats:
@@ -18,11 +18,16 @@ def sandwich(influence: Floats, clusters: Ints | None) -> Floats:
     return units.T @ units * (1 if clusters is None else len(units) / (len(units) - 1))
 
 
-def small_sample(n: float, k: int, n_clusters: int | None, use_t: bool) -> tuple[float, float]:
+def small_sample(
+    n: float, k: int, clusters: Ints | None, has_outcome: Flags, use_t: bool
+) -> tuple[float, float]:
     """The factor on standard errors and the degrees of freedom that least squares has on n rows."""
     if not use_t:
         return 1.0, np.inf
     df = max(1.0, round(float(n) - k, 6))
-    if n_clusters is None:
+    if clusters is None:
         return ((df + k) / df) ** 0.5, df
-    return ((df + k - 1) / df) ** 0.5, n_clusters - 1.0
+    # A cluster without the outcome says next to nothing about the coefficients.
+    every, useful = len(np.unique(clusters)), len(np.unique(clusters[has_outcome]))
+    factor = (df + k - 1) / df * useful / (useful - 1) * (every - 1) / every
+    return factor**0.5, useful - 1.0

@@ -24,10 +24,11 @@ from momentem._results.record import Inference, Listwise, Options, Pattern, Reco
 FORMAT, VERSION = "momentem-result", 1
 
 _FIELDS: dict[type, str] = {
-    Specification: "formula outcome_label outcome variables auxiliary aliases fixed design",
-    Variable: "name sources code state part categorical levels incomplete count centre spread "
-    "low high",
-    Design: "names basis restriction offset transform shift pivots in_z_scores outcome_centre "
+    Specification: "formula outcome_label outcome variables auxiliary aliases contrasts fixed "
+    "design",
+    Variable: "name sources code state part by_row categorical levels incomplete count centre "
+    "spread low high",
+    Design: "names basis restriction offset transform shift pivots factors outcome_centre "
     "outcome_spread",
     Record: "options llf n_iter converged maxima n_clusters rsquared mean cov patterns",
     Options: "method integrator grid_points weights cluster cov_type use_t tol max_iter",
@@ -35,6 +36,7 @@ _FIELDS: dict[type, str] = {
     Listwise: "params bse pvalues",
     Inference: "cov inflation missing_information",
 }
+_ARRAY = "numpy.ndarray"
 _PARAMETERS = ("theta", "scale", "gamma", "root", "alpha")
 
 Made = TypeVar("Made")
@@ -56,7 +58,7 @@ def dump(spec: Specification, record: Record, source: Estimation | Stored) -> by
         "written_by": __version__,
         "model": spec,
         # The user's own functions cannot be stored; their constants can.
-        "constants": {name: value for name, value in spec.scope.items() if _is_plain(value)},
+        "constants": {name: _mark_arrays(v) for name, v in spec.scope.items() if _is_plain(v)},
         "fit": record,
         "parameters": {name: getattr(record.parameters, name) for name in _PARAMETERS},
         "inference": source.inference,
@@ -74,7 +76,7 @@ def dump(spec: Specification, record: Record, source: Estimation | Stored) -> by
 
 def parse(path: str | os.PathLike[str]) -> tuple[Specification, Record, Stored]:
     try:
-        document = json.loads(Path(path).read_bytes())
+        document = json.loads(Path(path).read_bytes(), object_hook=_restore_arrays)
     except OSError as error:
         raise MomentemError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     except (ValueError, RecursionError):
@@ -94,10 +96,22 @@ def parse(path: str | os.PathLike[str]) -> tuple[Specification, Record, Stored]:
 
 def _plain(value: Any) -> Any:
     if type(value) in _FIELDS:
-        return {name: getattr(value, name) for name in _FIELDS[type(value)].split()}
+        fields = {name: getattr(value, name) for name in _FIELDS[type(value)].split()}
+        return fields | {"state": _mark_arrays(value.state)} if type(value) is Variable else fields
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     raise TypeError(type(value).__name__)
+
+
+def _mark_arrays(value: Any) -> Any:
+    """Where code other than ours will use the values, an array must not come back as a list."""
+    if isinstance(value, dict):
+        return {key: _mark_arrays(item) for key, item in value.items()}
+    return {_ARRAY: value} if isinstance(value, np.ndarray) else value
+
+
+def _restore_arrays(fields: dict[str, Any]) -> Any:
+    return np.array(fields[_ARRAY]) if _ARRAY in fields else fields
 
 
 def _is_plain(value: Any) -> bool:
@@ -135,8 +149,9 @@ def _read(document: dict[str, Any]) -> tuple[Specification, Record, Stored]:
 def _specification(model: dict[str, Any], constants: dict[str, Any]) -> Specification:
     design = model["design"]
     j, k = len(design["basis"]), len(design["names"])
-    design = _shaped(design, {"restriction": (j, k), "offset": (j,), "in_z_scores": (j, k)})
+    design = _shaped(design, {"restriction": (j, k), "offset": (j,)})
     design = _shaped(design, {"transform": (k, k), "shift": (k,)})
+    factors = [[[(tuple(m), value) for m, value in f] for f in term] for term in design["factors"]]
     outcome, *variables = (
         _make(Variable, fields, sources=tuple(fields["sources"]), levels=tuple(fields["levels"]))
         for fields in [model["outcome"], *model["variables"]]
@@ -147,7 +162,7 @@ def _specification(model: dict[str, Any], constants: dict[str, Any]) -> Specific
         outcome=outcome,
         variables=variables,
         aliases={name: tuple(alias) for name, alias in model["aliases"].items()},
-        design=_make(Design, design, basis=[*map(tuple, design["basis"])]),
+        design=_make(Design, design, basis=[*map(tuple, design["basis"])], factors=factors),
         scope=constants,
     )
 

@@ -24,35 +24,36 @@ Settings = Mapping[Any, Any]
 
 
 class Axis(NamedTuple):
-    """A name that the user gave. A number's value is origin + unit × its coordinate."""
+    """A variable under the name that the user gave. A number is origin + unit × its coordinate."""
 
     name: str
     variable: Variable
-    coordinate: str | None  # None for a factor as a whole
     origin: float = 0.0
     unit: float = 1.0
 
     @property
-    def coordinates(self) -> list[str]:
-        return [self.coordinate] if self.coordinate else self.variable.coordinates
-
-    @property
     def levels(self) -> list[Level]:
         """Empty for a continuous variable."""
-        if self.coordinate is None or self.name == self.variable.name:
+        if self.name == self.variable.name:
             return list(self.variable.levels)
         return list(self.observed_range) if self.variable.levels else []
 
     @property
     def observed_range(self) -> tuple[float, float]:
         variable = self.variable
-        if variable.categorical:
-            return 0.0, 1.0
         if self.name == variable.name:
             return variable.low, variable.high
         (ends,) = variable.encode(np.array([variable.low, variable.high]))
         low, high = sorted((self.origin + self.unit * ends).tolist())
         return low, high
+
+
+class Focal(NamedTuple):
+    """What a slope is taken along: a number, or one contrast of a factor."""
+
+    name: str
+    variable: Variable
+    direction: Mapping[str, float]  # the change in each coordinate, for one unit
 
 
 class Surface:
@@ -67,16 +68,12 @@ class Surface:
     def axis(self, name: str) -> Axis:
         by_name = {variable.name: variable for variable in self.variables}
         axes = {
-            alias: Axis(alias, by_name[target], target, origin, unit)
+            alias: Axis(alias, by_name[target], origin, unit)
             for alias, (target, origin, unit) in self.spec.aliases.items()
             if target in by_name
         }
-        for v in self.variables:
-            if v.categorical:
-                axes |= {dummy: Axis(dummy, v, dummy) for dummy in v.coordinates}
-                axes[v.name] = axes[f"C({v.name})"] = Axis(v.name, v, None)
-            else:
-                axes[v.name] = Axis(v.name, v, v.name, v.centre, v.spread)
+        axes |= {v.name: Axis(v.name, v, v.centre, v.spread) for v in self.variables}
+        axes |= {f"C({v.name})": axes[v.name] for v in self.variables if v.categorical}
         for spelling in (str(name), f"C({name})"):
             if found := match_name(spelling, list(axes), loose=True):
                 return axes[found]
@@ -85,20 +82,33 @@ class Surface:
             f"{name!r} is not a predictor of the model. Use {list_names(within or list(by_name))}."
         )
 
-    def focal(self, name: str) -> Axis:
-        """An axis to differentiate along. A factor's "slope" is a dummy's difference."""
-        axis = self.axis(name)
-        if len(axis.coordinates) > 1:
+    def focal(self, name: str) -> Focal:
+        """A factor's "slope" is one of its contrasts, as the table of coefficients has them."""
+        contrasts = {
+            contrast: Focal(contrast, variable, direction)
+            for contrast, direction in self.spec.contrasts.items()
+            for variable in self.variables
+            if variable.categorical and next(iter(direction)) in variable.coordinates
+        }
+        if found := match_name(str(name), list(contrasts), loose=True):
+            focal = contrasts[found]
+        elif str(name).endswith("]") and contrasts:
+            raise MomentemError(f"{name} is not a contrast. Use {list_names(list(contrasts))}.")
+        elif not (axis := self.axis(name)).variable.categorical:
+            focal = Focal(axis.name, axis.variable, {axis.variable.name: 1 / axis.unit})
+        elif len(own := [c for c in contrasts.values() if c.variable == axis.variable]) == 1:
+            focal = own[0]
+        else:
             raise MomentemError(
                 f"{name} has several levels, so no single slope. Name a contrast: "
-                f"{list_names(axis.coordinates)}."
+                f"{list_names([contrast.name for contrast in own])}."
             )
-        self._refuse_other_forms(axis, self.variables)
-        return axis
+        _refuse_other_forms(focal.variable, self.variables)
+        return focal
 
-    def moderators(self, focal: Axis) -> list[Variable]:
-        """The variables on which the slope depends. A squared one moderates itself."""
-        parts = (self._derivative(coordinate).values() for coordinate in focal.coordinates)
+    def moderators(self, variable: Variable) -> list[Variable]:
+        """Those on which the variable's slope depends. A squared one moderates itself."""
+        parts = (self._derivative(coordinate).values() for coordinate in variable.coordinates)
         involved = {name for part in parts for monomial in part for name in monomial}
         return [v for v in self.variables if involved.intersection(v.coordinates)]
 
@@ -116,7 +126,8 @@ class Surface:
         values = {}
         for name, given in settings.items():
             chosen = self.usual_values(self.axis(name)) if given is None else given
-            values[name] = [chosen] if pd.api.types.is_scalar(chosen) else list(chosen)
+            chosen = chosen.tolist() if isinstance(chosen, np.ndarray) else chosen
+            values[name] = list(chosen) if pd.api.types.is_list_like(chosen) else [chosen]
         if not 0 < prod(map(len, values.values())) <= MOST_POINTS:
             raise MomentemError(f"at must give from 1 to {MOST_POINTS:,} combinations of values.")
         return pd.DataFrame(list(product(*values.values())), columns=list(values))
@@ -124,18 +135,20 @@ class Surface:
     def heights(self, grid: pd.DataFrame) -> Contrasts:
         design = self.spec.design
         for name in grid:
-            self._refuse_other_forms(self.axis(str(name)), self.variables)
+            _refuse_other_forms(self.axis(str(name)).variable, self.variables)
         rows = dict(enumerate(design.basis))
         matrix, constant = self._contrasts(self._monomials(rows, grid))
         return Contrasts(matrix, constant + design.outcome_centre)
 
-    def slopes(self, focal: Axis, grid: pd.DataFrame) -> Contrasts:
+    def slopes(self, focal: Focal, grid: pd.DataFrame) -> Contrasts:
         for name in grid:
-            self._refuse_other_forms(self.axis(str(name)), self.moderators(focal))
-        (coordinate,) = focal.coordinates
-        exponents = np.array([monomial.count(coordinate) for monomial in self.spec.design.basis])
-        lowered = self._monomials(self._derivative(coordinate), grid)
-        return self._contrasts(lowered * exponents / focal.unit)
+            _refuse_other_forms(self.axis(str(name)).variable, self.moderators(focal.variable))
+        basis = self.spec.design.basis
+        on_basis = np.zeros((len(grid), len(basis)))
+        for coordinate, change in focal.direction.items():
+            exponents = np.array([monomial.count(coordinate) for monomial in basis])
+            on_basis += change * exponents * self._monomials(self._derivative(coordinate), grid)
+        return self._contrasts(on_basis)
 
     def _derivative(self, coordinate: str) -> dict[int, Monomial]:
         """By row of the basis: the monomial less one power of the coordinate."""
@@ -165,19 +178,20 @@ class Surface:
         on_basis = on_basis * design.outcome_spread
         return Contrasts(on_basis @ design.restriction, on_basis @ design.offset)
 
-    def _refuse_other_forms(self, axis: Axis, among: list[Variable]) -> None:
-        """With w + np.log(w), moving one while holding the other would be a wrong answer."""
-        for other in among:
-            if other.name != axis.variable.name and set(other.sources) & set(axis.variable.sources):
-                raise MomentemError(
-                    f"{axis.name} cannot move while {other.name} is held, since both come from the "
-                    "same column. Use one form of it, or compare rows with predict."
-                )
+
+def _refuse_other_forms(moved: Variable, among: list[Variable]) -> None:
+    """With w + np.log(w), moving one while holding the other would be a wrong answer."""
+    for other in among:
+        if other.name != moved.name and set(other.sources) & set(moved.sources):
+            raise MomentemError(
+                f"{moved.name} cannot move while {other.name} is held, since both come from the "
+                "same column. Use one form of it, or compare rows with predict."
+            )
 
 
 def _coordinates(axis: Axis, values: list[Any]) -> dict[str, Floats]:
     variable = axis.variable
-    if axis.coordinate is None:
+    if variable.categorical:
         # The command line cannot tell the level "2" from the level 2, so either will do.
         levels = variable.levels
         spellings: list[Any] = [_as_numbers(levels), map(str, levels), levels]
@@ -190,11 +204,9 @@ def _coordinates(axis: Axis, values: list[Any]) -> dict[str, Floats]:
     numbers = _as_numbers(values)
     if not np.isfinite(numbers).all():
         raise MomentemError(f"{axis.name} takes finite numbers, not {values}.")
-    # A dummy's siblings go to 0, or the row would belong to several levels at once.
-    others = dict.fromkeys(variable.coordinates, 0 * numbers)
-    return others | {axis.coordinate: (numbers - axis.origin) / axis.unit}
+    return {variable.name: (numbers - axis.origin) / axis.unit}
 
 
 def _as_numbers(values: Sequence[Any]) -> Floats:
     """NaN for anything else."""
-    return np.asarray(pd.to_numeric(pd.Series(values), errors="coerce"), float)
+    return np.asarray(pd.to_numeric(np.array(values, object), errors="coerce"), float)

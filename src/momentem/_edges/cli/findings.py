@@ -1,9 +1,11 @@
 """What the flags ask of a result: tests, probing and figures."""
 
 import argparse
+import csv
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from math import prod
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -17,6 +19,8 @@ from momentem._results.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_MOST_LINES = 12  # in a figure that nobody asked for by name
 
 Finding = pd.DataFrame | HypothesisTest | JohnsonNeyman
 Drawing = Callable[["Axes"], object]
@@ -49,27 +53,29 @@ def gather(
     findings.figures["patterns"] = lambda ax: result.plot_patterns(ax=ax)
 
 
-def _probe(findings: Findings, source: Probing, focal: str, args: argparse.Namespace) -> None:
+def _probe(findings: Findings, source: Probing, name: str, args: argparse.Namespace) -> None:
     at, alpha, surface = _settings(args.at), args.alpha, source._surface
+    focal = surface.focal(name)
     how = " (bootstrap percentiles)" * isinstance(source, Bootstrap)
+    across = focal.variable.name if focal.variable.categorical else name
     findings.figures["interaction"] = lambda ax: source.plot_interaction(
-        focal, at or None, alpha=alpha, ax=ax
+        across, at or None, alpha=alpha, ax=ax
     )
-    moderators = surface.moderators(surface.axis(focal))
+    moderators = surface.moderators(focal.variable)
     if args.slopes or (args.report and moderators):
-        slopes = source.simple_slopes(focal, at or None, alpha=alpha)
-        findings.add("simple_slopes", f"Simple slopes of {focal}{how}", slopes)
+        slopes = source.simple_slopes(name, at or None, alpha=alpha)
+        findings.add("simple_slopes", f"Simple slopes of {focal.name}{how}", slopes)
 
     moderator = args.johnson_neyman
     if args.report and not moderator and len(moderators) == 1 and not moderators[0].levels:
         moderator = moderators[0].name
     if moderator:
         along = surface.axis(moderator).variable
-        held = {name: values for name, values in at.items() if surface.axis(name).variable != along}
-        regions = source.johnson_neyman(focal, moderator, held, alpha=alpha)
+        held = {key: values for key, values in at.items() if surface.axis(key).variable != along}
+        regions = source.johnson_neyman(name, moderator, held, alpha=alpha)
         findings.add("johnson_neyman", f"Regions of significance{how}", regions)
         findings.figures["johnson-neyman"] = lambda ax: source.plot_johnson_neyman(
-            focal, moderator, held, alpha=alpha, ax=ax
+            name, moderator, held, alpha=alpha, ax=ax
         )
 
 
@@ -78,12 +84,11 @@ def _first_focal(result: Result) -> str | None:
     surface = result._surface
     ranked: list[tuple[bool, bool, int, str]] = []
     for variable in surface.variables:
-        with suppress(MomentemError):  # it has no single slope
-            moderators = surface.moderators(surface.focal(variable.name))
-            if (
-                len(settings := dict.fromkeys(v.name for v in moderators)) <= 3
-                and len(surface.grid(settings)) <= 27
-            ):
+        with suppress(MomentemError):  # it has no single slope, or its moderators cannot move
+            moderators = surface.moderators(surface.focal(variable.name).variable)
+            lines = prod(len(moderator.levels) or 3 for moderator in moderators)
+            if lines <= _MOST_LINES:
+                surface.heights(surface.grid(dict.fromkeys(v.name for v in moderators)))
                 ranked.append((not moderators, bool(variable.levels), len(ranked), variable.name))
     return min(ranked)[-1] if ranked else None
 
@@ -91,12 +96,11 @@ def _first_focal(result: Result) -> str | None:
 def _settings(typed: list[str]) -> dict[str, list[Any] | None]:
     settings: dict[str, list[Any] | None] = {}
     for text in typed:
-        name, sign, values = text.partition("=")
-        if name.strip() in settings:
+        name, sign, listed = map(str.strip, text.partition("="))
+        if name in settings:
             raise MomentemError(f"--at names {name} twice. List its values once, as in {name}=1,2.")
-        settings[name.strip()] = (
-            [_value(value.strip()) for value in values.split(",")] if sign else None
-        )
+        values = next(csv.reader([listed], skipinitialspace=True))
+        settings[name] = [_value(value.strip()) for value in values] if sign else None
     return settings
 
 

@@ -39,7 +39,10 @@ def present(result: Result, findings: Findings, args: argparse.Namespace) -> Non
         from momentem._results.report import report
 
         figures = {_FIGURES[kind]: draw for kind, draw in findings.figures.items()}
-        files[args.report] = report(result, summary, findings.titled, figures, args.warnings)
+        resamples = findings.keyed.get("bootstrap", {}).get("n")
+        files[args.report] = report(
+            result, summary, findings.titled, figures, args.warnings, resamples
+        )
     for path, content in files.items():
         write_atomically(path, content)
 

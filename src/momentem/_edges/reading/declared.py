@@ -70,7 +70,8 @@ def as_list(given: Any) -> list[Any]:
 def _find(name: str, available: list[str]) -> str:
     match = match_name(tidy(str(name)), available, loose=True)
     if match is None:
-        raise unknown_column(str(name), available)
+        header = f"If the names are in another row, give it, as in {option('header', 2)}."
+        raise unknown_column(str(name), available, header)
     return match
 
 

@@ -174,7 +174,8 @@ def _without_summary(rows: Iterable[Row]) -> Iterator[Row]:
         yield number, cells
     # A label that recurs is the level of a factor.
     summaries = [(number, label) for number, label in foot if counts[key(label or "")] == 1]
-    if summaries:
+    # Nobody reports an SD without a mean. On its own it is South Dakota, or someone's initials.
+    if any(key(label or "") != key("SD") for _, label in summaries):
         number, label = summaries[0]
         raise MomentemError(
             f"Row {number} begins with {label!r}, so it looks like a summary and not a case. "
