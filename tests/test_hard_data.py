@@ -176,7 +176,7 @@ def test_a_binary_outcome_says_what_is_assumed(frame):
         (lambda d, _: d.assign(v=d["v"].where(d.index < 1)), "v is observed only once"),
         (
             lambda d, _: d.assign(v=d["v"].where(d.index < 3)),
-            "v is observed in 3 rows|v is collinear|cannot identify|unbounded",
+            "v is observed in 3 rows",
         ),
         (lambda d, _: d.assign(v=d["w"]), "[vw] is collinear with [vw]"),
         (lambda d, _: d.assign(v=d["x"]), "[vx] is collinear with"),

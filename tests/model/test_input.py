@@ -8,16 +8,19 @@ from support.data import knock_out, refuses, warns
 
 import momentem
 
+
+def to_polars(frame):
+    return pl.from_pandas(frame.astype({"g": "string"}))
+
+
 FORMULA = "y ~ x * z + g + np.exp(w) + C(school > 9)"
 FORMS = {
     "nullable": lambda frame: frame.convert_dtypes(),
     "arrow": lambda frame: frame.convert_dtypes(dtype_backend="pyarrow"),
     "objects": lambda frame: frame.astype(object).where(frame.notna(), None),
-    "polars": pl.from_pandas,
-    "polars with NaN": lambda frame: pl.from_pandas(frame).with_columns(
-        pl.col("x").fill_null(np.nan)
-    ),
-    "polars enum": lambda frame: pl.from_pandas(frame).cast({"g": pl.Enum(["a", "b", "c"])}),
+    "polars": to_polars,
+    "polars with NaN": lambda frame: to_polars(frame).with_columns(pl.col("x").fill_null(np.nan)),
+    "polars enum": lambda frame: to_polars(frame).cast({"g": pl.Enum(["a", "b", "c"])}),
     "arrays": lambda frame: {name: frame[name].to_numpy() for name in frame},
     "masked": lambda frame: {
         **frame,

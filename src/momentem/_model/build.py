@@ -178,7 +178,7 @@ def _aliases(codings: dict[str, Coding]) -> dict[str, tuple[str, float, float]]:
 
 
 def _refuse_scarce(spec: Specification) -> None:
-    needed = len(spec.covariates) + 2
+    needed = len(spec.covariates) + len(spec.gaussians) + 1
     for variable in spec.gaussians:
         if variable.count < needed:
             raise MomentemError(
