@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 from . import pipeline, show
@@ -22,6 +23,11 @@ def _build(args: argparse.Namespace) -> str:
         raise BuildError(f"This is not a checkout. Run `momentem build --degree {args.degree}`.")
     if not args.check:
         module = pipeline.build(args.degree, package / "_engine", generated)
+        installed = find_spec("momentem")
+        if not (installed and Path(str(installed.origin)).resolve().is_relative_to(package)):
+            print(
+                "To import these kernels, install this checkout: pip install -e .", file=sys.stderr
+            )
         return f"Wrote generated/ for degree {args.degree}, and compiled {module}"
     if stale := pipeline.stale_files(args.degree, generated):
         raise BuildError(

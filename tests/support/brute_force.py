@@ -68,7 +68,7 @@ class BruteForce:
             return -weight @ self.by_row(vector)
 
         best = optimize.minimize(loss, np.zeros(self.size), method="BFGS", tol=1e-4).x
-        inverse = np.linalg.inv(approx_hess3(best, loss, epsilon=5e-4))
+        inverse = np.linalg.inv(approx_hess3(best, loss, epsilon=1.5e-4))
         best -= inverse @ approx_fprime(best, loss, centered=True)
         scores = weight[:, None] * approx_fprime(best, self.by_row, centered=True)
         if clusters is not None:
