@@ -36,10 +36,12 @@ def interaction(
     if len(curves) > MOST_LINES:
         raise MomentemError(f"That is {len(curves)} lines. Choose {MOST_LINES} or fewer with at.")
     ax = _prepare(ax, focal.name, f"Predicted {outcome}")
-    styles = zip(cycle(COLOURS), cycle(DASHES), cycle(MARKERS))
-    for number, ((setting, found), (colour, dash, marker)) in enumerate(
-        zip(curves, styles, strict=False)
-    ):
+    # With several moderators, colour follows the last one, and the line's style the others.
+    values = [tuple(setting.values()) for setting, _ in curves]
+    colours = _assign([value[-1:] for value in values], COLOURS)
+    others = [value[:-1] or value for value in values]
+    styles = zip(curves, colours, _assign(others, DASHES), _assign(others, MARKERS), strict=True)
+    for number, ((setting, found), colour, dash, marker) in enumerate(styles):
         label = _literal(", ".join(f"{name} = {_short(value)}" for name, value in setting.items()))
         if focal.levels:
             places = np.arange(len(across)) + 0.3 * (number - (len(curves) - 1) / 2) / len(curves)
@@ -101,7 +103,7 @@ def johnson_neyman(
 def patterns(names: Sequence[str], counts: Mapping[tuple[str, ...], int], ax: Axes | None) -> Axes:
     """`counts` has the rows of each pattern, the most frequent first."""
     shown, total = list(counts)[:MOST_PATTERNS], sum(counts.values())
-    more = f" (the {len(shown)} most frequent of {len(counts):,})" * (len(counts) > len(shown))
+    more = f" (top {len(shown)} of {len(counts):,})" * (len(counts) > len(shown))
     ax = _prepare(ax, "Variable (share missing)", f"Rows with the pattern{more}")
     colours = ["#DCE6EE", COLOURS[1]]
     missing = [[float(name in pattern) for name in names] for pattern in shown]
@@ -143,6 +145,11 @@ def _prepare(ax: Axes | None, across: str, up: str) -> Axes:
     ax.set(xlabel=_literal(across), ylabel=_literal(up))
     ax.spines[["top", "right"]].set_visible(False)
     return ax
+
+
+def _assign(keys: list[tuple[Any, ...]], styles: Sequence[str]) -> list[str]:
+    style_of = dict(zip(dict.fromkeys(keys), cycle(styles)))
+    return [style_of[key] for key in keys]
 
 
 def _literal(text: str) -> str:
