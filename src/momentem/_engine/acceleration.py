@@ -1,4 +1,4 @@
-"""Anderson acceleration of the EM map, with longer plain steps where that does not apply."""
+"""Anderson acceleration of the EM map, with leaps that shorten after a failure."""
 
 import numpy as np
 from scipy.linalg import lapack
@@ -15,6 +15,7 @@ class Accelerator:
         self._targets: list[Floats] = []  # where EM went from each recent point
         self._steps: list[Floats] = []
         self._reach = LONGEST_LEAP
+        self._length = 0.0  # of the last leap, before it was cut to the reach
 
     def propose(self, current: Parameters, target: Parameters) -> Parameters | None:
         """A guess at EM's fixed point, given that EM goes from `current` to `target`."""

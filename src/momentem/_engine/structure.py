@@ -103,20 +103,21 @@ class Structure:
 
 
 def flatten(parameters: Parameters) -> Floats:
-    """One vector, on a scale where every value is a valid model, so that EM can extrapolate."""
+    """One vector, with logs of σ and of the root's diagonal, so that any value is a valid model."""
     theta, scale, gamma, root, alpha = parameters
-    logs = np.log([scale**0.5, *root.diagonal()])
-    below = root - np.diag(root.diagonal())
-    return np.concatenate([theta, logs, gamma.ravel(), below.ravel(), alpha])
+    vector = np.concatenate([[scale**0.5], root.ravel(), theta, gamma.ravel(), alpha])
+    vector[0] = np.log(vector[0])
+    diagonal = vector[1 : 1 + root.size : len(root) + 1]
+    np.log(diagonal, out=diagonal)
+    return vector
 
 
 def unflatten(vector: Floats, like: Parameters) -> Parameters:
-    q = len(like.root)
-    a = len(like.theta)
-    b = a + 1 + q
+    a = 1 + like.root.size
+    b = a + like.theta.size
     c = b + like.gamma.size
-    d = c + q * q
-    spreads = np.exp(vector[a:b])
-    root = vector[c:d].reshape(q, q) + np.diag(spreads[1:])
-    gamma = vector[b:c].reshape(like.gamma.shape)
-    return Parameters(vector[:a], float(spreads[0] ** 2), gamma, root, vector[d:])
+    root = vector[1:a].copy()
+    diagonal = root[:: len(like.root) + 1]
+    np.exp(diagonal, out=diagonal)
+    gamma, scale = vector[b:c].reshape(like.gamma.shape), float(np.exp(2 * vector[0]))
+    return Parameters(vector[a:b], scale, gamma, root.reshape(like.root.shape), vector[c:])
