@@ -5,7 +5,7 @@ from support.data import draw, knock_out, refuses
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import momentem
-from momentem._engine.threads import one_thread, thread_count
+from momentem._engine.threads import WORTH_THREADS, one_thread, thread_count
 
 
 def numbers(frame):
@@ -19,7 +19,7 @@ def blas_threads():
 
 def test_results_do_not_depend_on_the_number_of_threads(monkeypatch):
     frame = knock_out(draw(50_000, seed=1), seed=2, y=0.1, x=0.3, z=0.3, g=0.1)
-    assert len(momentem.fit("y ~ x * z + w + g", frame)._source.likelihood._batches) > 3
+    assert len(momentem.fit("y ~ x * z + w + g", frame)._source.likelihood._batches) >= WORTH_THREADS
     found = []
     for threads in "123":
         monkeypatch.setenv("MOMENTEM_THREADS", threads)

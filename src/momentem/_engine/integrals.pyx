@@ -43,13 +43,14 @@ cdef class Rules:
     cdef list axes
     cdef void* axis[MOST_AXES]
 
-    def __cinit__(self, Arena arena, Prior prior, regression, mixture, grid):
+    def __cinit__(self, Arena arena, Prior prior, Regression regression, mixture, grid):
         shared = arena, prior, regression, mixture
         self.no_outcome, self.linear = NoOutcome(*shared), Linear(*shared)
         self.contour = Contour(*shared)
-        self.axes = [RefinedAxis(*shared) for _ in range(MOST_AXES)]
-        for index in range(MOST_AXES):
-            self.axis[index] = <void*>self.axes[index]
+        if regression.terms.variables.shape[1] > 2:  # their memory would slow a small fit
+            self.axes = [RefinedAxis(*shared) for _ in range(MOST_AXES)]
+            for index in range(MOST_AXES):
+                self.axis[index] = <void*>self.axes[index]
         if grid is not None:
             anchor, axes = grid
             self.fixed_grid = FixedGrid(*shared, Prior(arena, prior.pattern, anchor), axes)

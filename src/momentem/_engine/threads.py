@@ -21,6 +21,8 @@ from momentem._errors import MomentemError
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
+WORTH_THREADS = 6  # with fewer batches, starting threads costs what it saves
+
 _in_worker = ContextVar("in_worker", default=False)
 _blas_lock, _blas_limit, _blas_holders = threading.Lock(), ExitStack(), 0
 
@@ -72,7 +74,7 @@ def thread_count() -> int:
 
 
 def ordered_map(work: Callable[[Item], Value], items: Sequence[Item]) -> Iterator[Value]:
-    threads = min(thread_count(), len(items)) if len(items) > 1 else 1
+    threads = min(thread_count(), len(items)) if len(items) >= WORTH_THREADS else 1
     if threads == 1:
         yield from map(work, items)
         return
