@@ -31,4 +31,5 @@ setup(
     package_data={"": ["*.csv", "*.pyi", "py.typed", "templates/*"]},
     include_package_data=False,
     ext_modules=modules,
+    options={"build_ext": {"parallel": True}},
 )

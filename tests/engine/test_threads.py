@@ -19,7 +19,8 @@ def blas_threads():
 
 def test_results_do_not_depend_on_the_number_of_threads(monkeypatch):
     frame = knock_out(draw(50_000, seed=1), seed=2, y=0.1, x=0.3, z=0.3, g=0.1)
-    assert len(momentem.fit("y ~ x * z + w + g", frame)._source.likelihood._batches) >= WORTH_THREADS
+    likelihood = momentem.fit("y ~ x * z + w + g", frame)._source.likelihood
+    assert len(likelihood._batches) >= WORTH_THREADS
     found = []
     for threads in "123":
         monkeypatch.setenv("MOMENTEM_THREADS", threads)

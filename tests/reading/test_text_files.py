@@ -33,7 +33,7 @@ def each_line(pattern):
 
 SAME = {
     "plain": CSV,
-    "gzip": gzip.compress(CSV.encode()),
+    "gzip": gzip.compress(CSV.encode(), mtime=0),
     **{name: CSV.encode(name) for name in ["utf-8-sig", "utf-16", "utf-32"]},
     **{name: CSV.encode(name) for name in ["utf-16-le", "utf-16-be"]},
     "crlf": CSV.replace("\n", "\r\n"),
@@ -140,7 +140,7 @@ def test_options_settle_the_layout(content, options):
         ('[{"y": 1, "x": 2}]', "not a table"),
         ("<html><table></table></html>", "not a table"),
         (CSV.encode("utf-16")[:-1], "not valid utf-16"),
-        (gzip.compress(CSV.encode())[:-9], "damaged"),
+        (gzip.compress(CSV.encode(), mtime=0)[:-9], "damaged"),
     ],
 )
 def test_a_faulty_file_gets_one_message(content, message):

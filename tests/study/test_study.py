@@ -192,7 +192,7 @@ def test_other_settings_are_refused(serial, flags, message):
 
 
 def altered(folder, change):
-    command(folder, FLAGS)
+    command(folder, f"{FLAGS} --replications 3")
     before = numbers(folder)
     with closing(sqlite3.connect(folder / DATABASE)) as connection, connection:
         connection.execute(change)
