@@ -206,3 +206,48 @@ def test_factors_that_only_the_models_shape_identifies(complete):
     frame = knock_out(complete, 1, g=0.3)
     with warns("level 'c' of g is never observed with the outcome"):
         momentem.fit("y ~ w + g", frame.assign(y=frame["y"].mask(frame["g"] == "c")))
+
+
+@pytest.mark.filterwarnings("ignore:The likelihood has a second maximum")
+@pytest.mark.parametrize(
+    ("formula", "gaps"),
+    [
+        ("y ~ x + b + twin", {"b": 0.2, "twin": 0.2}),
+        ("y ~ x + b + twin", {"b": 0.2}),
+        ("y ~ x + first + second + third", {"first": 0.1, "second": 0.1, "third": 0.1}),
+        ("y ~ x + g + second", {"g": 0.2, "second": 0.2}),
+    ],
+)
+def test_incomplete_factors_that_repeat_each_other_are_refused(complete, formula, gaps):
+    dummies = pd.get_dummies(complete["g"], dtype=float)
+    dummies.columns = ["first", "second", "third"]
+    frame = knock_out(complete.join(dummies).assign(twin=1 - complete["b"]), 1, **gaps)
+    with refuses("collinear with|cannot identify the coefficient"):
+        momentem.fit(formula, frame)
+
+
+def test_repeated_factors_are_found_without_a_complete_row(complete):
+    frame = knock_out(complete.assign(twin=complete["b"]), 1, b=0.2, twin=0.2)
+    with refuses("twin is collinear with.* b in the rows"):
+        momentem.fit("y ~ x + z + v + b + twin", in_turns(frame, "x", "z", "v"), starts=1)
+
+
+def test_a_copy_of_a_factor_may_be_auxiliary(complete):
+    frame = knock_out(complete.assign(twin=complete["b"]), 1, b=0.2)
+    found = momentem.fit("y ~ w + b", frame, auxiliary="twin")
+    assert_allclose(found.params, momentem.fit("y ~ w + b", complete).params, rtol=1e-4)
+
+
+def test_products_that_no_observed_value_informs(complete):
+    frame = knock_out(complete, 1, x=0.2, z=0.2, g=0.2, b=0.2)
+    with warns("x:z is collinear with.*made"):
+        momentem.fit("y ~ x * z + made", frame.assign(made=frame["x"] * frame["z"]))
+    with warns(r"g\[T.c\]:b is collinear with"):
+        momentem.fit("y ~ g * b", frame[(frame["g"] != "c") | (frame["b"] != 1)])
+
+
+@pytest.mark.parametrize("name", ["x", "b"])
+def test_a_group_that_never_observes_a_predictor(complete, name):
+    frame = complete.assign(**{name: complete[name].mask(complete["g"] == "c")})
+    with warns(rf"{name} is observed only where g\[T.c\] is constant"):
+        momentem.fit(f"y ~ {name} * z + g", frame)

@@ -100,3 +100,12 @@ def test_a_resample_without_a_rare_incomplete_level_fails(complete):
     with warns("lacks a rare level"):
         bootstrap = momentem.fit("y ~ x + g", complete).bootstrap(15, seed=1)
     assert bootstrap.n_failed == sum(0 not in drawn(1, number, 200) for number in range(15))
+
+
+def test_a_resample_that_empties_a_cell_of_incomplete_factors_fails(complete):
+    complete.loc[complete["h"] == "yes", "b"] = 0
+    complete.loc[0, ["h", "b"]] = "yes", 1
+    complete.loc[1:30, "b"] = np.nan
+    with warns("collinear"):
+        bootstrap = momentem.fit("y ~ b * h", complete).bootstrap(15, seed=1)
+    assert bootstrap.n_failed == sum(0 not in drawn(1, number, 200) for number in range(15))

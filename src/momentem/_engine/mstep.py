@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from momentem._engine.arrays import Floats, cholesky, solve_lower
+from momentem._engine.collinearity import Dependence
 from momentem._engine.estep import Likelihood, Statistics
 from momentem._engine.structure import Parameters, Structure
 from momentem._errors import MomentemError
@@ -57,7 +58,7 @@ def least_squares(structure: Structure, moments: Floats, alpha: Floats) -> Step:
     of_regression = structure.regression_map.T @ moments @ structure.regression_map
     root, collinear = cholesky(of_regression)
     if collinear is not None and collinear < k:
-        raise _collinearity(of_regression, collinear, structure.theta_names)
+        raise Dependence.of(of_regression, collinear).error(structure.theta_names)
     scale = float(root[k, k] ** 2)
     if collinear == k or scale < LEAST_SCALE:
         raise MomentemError(EXACT_FIT)
@@ -69,27 +70,8 @@ def least_squares(structure: Structure, moments: Floats, alpha: Floats) -> Step:
     root, collinear = cholesky(of_predictors)
     if collinear is not None:
         names = structure.covariate_names + structure.gaussian_names
-        raise _collinearity(of_predictors, collinear, names)
+        raise Dependence.of(of_predictors, collinear).error(names)
     gamma = solve_lower(root[:r, :r], root[r:, :r].T, transposed=True)
 
     parameters = Parameters(theta, scale, gamma, root[r:, r:], alpha)
     return Step(parameters, design_root, root[:r, :r], np.zeros((len(alpha), len(alpha))))
-
-
-def _collinearity(moments: Floats, index: int, names: list[str]) -> MomentemError:
-    """The error for a column that the earlier ones determine."""
-    slopes = np.linalg.lstsq(moments[:index, :index], moments[:index, index], rcond=None)[0]
-    sizes = np.abs(slopes) * np.sqrt(moments.diagonal()[:index])
-    involved = [
-        names[j] for j in np.flatnonzero(sizes > 1e-4 * np.sqrt(abs(moments[index, index])))
-    ]
-    if not involved:
-        return MomentemError(
-            f"The data say nothing about {names[index]}: it is zero in every row that could. "
-            "Drop the term, or merge the rare levels."
-        )
-    listed = ", ".join(involved[:8]) + (", ..." if len(involved) > 8 else "")
-    return MomentemError(
-        f"{names[index]} is collinear with {listed} in the rows that observe them, so the "
-        "likelihood has no single maximum. Drop one of them, or find more rows that observe all."
-    )

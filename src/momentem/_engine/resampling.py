@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from momentem._engine.arrays import Floats, Ints
+from momentem._engine.collinearity import observed_dependence
 from momentem._engine.curvature import Curvature
 from momentem._engine.em import run_em
 from momentem._engine.estep import Likelihood
@@ -45,6 +46,9 @@ class Resampler:
         try:
             likelihood = Likelihood(self.structure, sample, self.grid)
             is_identified = complete_rows_suffice(likelihood)
+            lost = None if is_identified else observed_dependence(self.structure, sample)
+            if lost and lost != observed_dependence(self.structure, self.sample):
+                raise lost.error(self.structure.theta_names)
             solution = run_em(likelihood, self.start, self.tol, self.max_iter)
             if not solution.converged:
                 return f"EM did not converge in {self.max_iter} iterations."

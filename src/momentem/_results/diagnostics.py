@@ -3,8 +3,11 @@
 import numpy as np
 from scipy import special
 
+from momentem._engine.arrays import cholesky
+from momentem._engine.collinearity import observed_dependence
 from momentem._engine.starts import complete_rows_suffice
 from momentem._errors import warn
+from momentem._model.build import Model
 from momentem._results.estimation import Estimation
 from momentem._results.sandwich import by_unit
 
@@ -35,35 +38,69 @@ def diagnose(estimation: Estimation) -> None:
 
 def _check_identification(estimation: Estimation) -> None:
     """Estimates that others would match must not pass in silence, so this cannot wait for bse."""
-    spec, rows = estimation.model.spec, estimation.model.rows
-    if estimation.curvature.flat.size:
-        return
-    incomplete, observed = spec.gaussians + spec.discretes, ~rows.missing[:, 1:]
-    unsupported = [
-        f"{incomplete[first].name} and {incomplete[second].name} are never observed together"
-        for first, second in np.argwhere(np.triu(~(observed.T @ observed)))
-    ]
-    levels = spec.structure.levels
-    for variable, seen in zip(
-        spec.discretes, levels.seen_with_outcome(rows.sample) if levels else [], strict=True
-    ):
-        unsupported += [
-            f"The level {level!r} of {variable.name} is never observed with the outcome"
-            for place, level in enumerate(variable.levels)
-            if place not in seen and variable.name not in spec.auxiliary
-        ]
+    model = estimation.model
+    spec, rows = model.spec, model.rows
+    # A flat direction has had its own message, which covers what is never observed.
+    is_flat = estimation.curvature.flat.size > 0
+    unsupported = _levels_without_outcome(model) or _collinear_terms(model)
+    if not is_flat:
+        unsupported = _never_observed(model) + unsupported
     if unsupported:
         warn(
             f"{'. '.join(unsupported[:5])}. So only the assumed shape of the model identifies how "
-            "they are related. The coefficients may be affected: treat them with caution."
+            "they are related. The coefficients may be affected: treat them with caution, or drop "
+            "the terms concerned."
         )
     k, complete = len(spec.design.names), rows.sample.n_complete
-    if 0 < complete <= k:
+    if 0 < complete <= k and not is_flat:
         warn(
             f"Only {complete} rows are complete, and {k} coefficients can fit them exactly. So the "
             "likelihood is unbounded as the residual variance goes to 0. The estimates are a local "
             "maximum away from that limit: treat them with caution."
         )
+
+
+def _levels_without_outcome(model: Model) -> list[str]:
+    spec, levels = model.spec, model.spec.structure.levels
+    seen_levels = levels.seen_with_outcome(model.rows.sample) if levels else []
+    return [
+        f"The level {level!r} of {variable.name} is never observed with the outcome"
+        for variable, seen in zip(spec.discretes, seen_levels, strict=True)
+        for place, level in enumerate(variable.levels)
+        if place not in seen and variable.name not in spec.auxiliary
+    ]
+
+
+def _collinear_terms(model: Model) -> list[str]:
+    """Variables that repeat one another are an error. A product may still have a meaning."""
+    structure, design = model.spec.structure, model.spec.design
+    found = observed_dependence(structure, model.rows.sample)
+    if found is None:
+        return []
+    involved = design.restriction[:, [found.column, *found.on]].nonzero()[0]
+    if all(len(design.basis[place]) <= 1 for place in involved):
+        raise found.error(structure.theta_names)
+    return [found.describe(structure.theta_names)]
+
+
+def _never_observed(model: Model) -> list[str]:
+    """Relations among the predictors that no row shows."""
+    spec, rows = model.spec, model.rows
+    incomplete, observed = spec.gaussians + spec.discretes, ~rows.missing[:, 1:]
+    found = [
+        f"{incomplete[first].name} and {incomplete[second].name} are never observed together"
+        for first, second in np.argwhere(np.triu(~(observed.T @ observed)))
+    ]
+    fixed = rows.sample.fixed(1 + len(spec.fixed))
+    for variable, by_pattern in zip(incomplete, observed.T, strict=True):
+        present = fixed[by_pattern.repeat(rows.counts)]
+        column = cholesky(present.T @ present)[1]
+        if column and variable.name not in spec.auxiliary:
+            found.append(
+                f"{variable.name} is observed only where {spec.fixed[column - 1]} is constant, or "
+                "is set by other predictors"
+            )
+    return found
 
 
 def _test_auxiliaries(estimation: Estimation) -> None:
