@@ -140,7 +140,7 @@ def test_an_unidentified_nuisance_leaves_the_coefficients(frame):
 def test_few_complete_rows_warn_of_an_unbounded_likelihood():
     frame = draw(150, seed=2)
     gaps = in_turns(frame, "x", "z", "v")
-    with warns("Only 2 rows are complete.*unbounded"):
+    with warns("complete rows are only 2,.*unbounded"):
         momentem.fit("y ~ x * z + v + w", pd.concat([frame[:2], gaps[2:]]))
 
 
@@ -251,3 +251,12 @@ def test_a_group_that_never_observes_a_predictor(complete, name):
     frame = complete.assign(**{name: complete[name].mask(complete["g"] == "c")})
     with warns(rf"{name} is observed only where g\[T.c\] is constant"):
         momentem.fit(f"y ~ {name} * z + g", frame)
+
+
+@pytest.mark.filterwarnings("ignore:The likelihood has a second maximum")
+def test_a_term_that_is_never_observed_with_the_outcome(complete):
+    curved = complete.assign(y=complete["y"] + complete["x"] ** 2)
+    with warns("x is never observed with the outcome"):
+        momentem.fit("y ~ x + I(x**2) + w", in_turns(curved, "x", "y"))
+    with warns("x:z is never observed with the outcome"):
+        momentem.fit("y ~ x * z + w", in_turns(complete, "x", "z", "y"))

@@ -53,6 +53,11 @@ def observed_dependence(structure: Structure, sample: Sample) -> Dependence | No
     return _search(columns, of_factors) or _search(columns, list(range(columns.shape[1])))
 
 
+def unobserved_columns(structure: Structure, sample: Sample) -> list[int]:
+    """Columns of the regression that no row observes together with the outcome."""
+    return np.flatnonzero(np.isnan(_observed_columns(structure, sample)).all(axis=0)).tolist()
+
+
 def _observed_columns(structure: Structure, sample: Sample) -> Floats:
     """What θ multiplies in the rows that have the outcome, with NaN for what a row lacks."""
     first = sample.first_case[:-1]

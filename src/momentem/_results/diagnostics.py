@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from momentem._engine.arrays import cholesky
-from momentem._engine.collinearity import observed_dependence
+from momentem._engine.collinearity import observed_dependence, unobserved_columns
 from momentem._engine.starts import complete_rows_suffice
 from momentem._errors import warn
 from momentem._model.build import Model
@@ -54,9 +54,9 @@ def _check_identification(estimation: Estimation) -> None:
     k, complete = len(spec.design.names), rows.sample.n_complete
     if 0 < complete <= k and not is_flat:
         warn(
-            f"Only {complete} rows are complete, and {k} coefficients can fit them exactly. So the "
-            "likelihood is unbounded as the residual variance goes to 0. The estimates are a local "
-            "maximum away from that limit: treat them with caution."
+            f"The complete rows are only {complete}, and {k} coefficients can fit them exactly. So "
+            "the likelihood is unbounded as the residual variance goes to 0. The estimates are a "
+            "local maximum away from that limit: treat them with caution."
         )
 
 
@@ -84,12 +84,16 @@ def _collinear_terms(model: Model) -> list[str]:
 
 
 def _never_observed(model: Model) -> list[str]:
-    """Relations among the predictors that no row shows."""
+    """Relations that no row shows."""
     spec, rows = model.spec, model.rows
     incomplete, observed = spec.gaussians + spec.discretes, ~rows.missing[:, 1:]
     found = [
         f"{incomplete[first].name} and {incomplete[second].name} are never observed together"
         for first, second in np.argwhere(np.triu(~(observed.T @ observed)))
+    ]
+    found += [
+        f"{spec.structure.theta_names[column]} is never observed with the outcome"
+        for column in unobserved_columns(spec.structure, rows.sample)
     ]
     fixed = rows.sample.fixed(1 + len(spec.fixed))
     for variable, by_pattern in zip(incomplete, observed.T, strict=True):
