@@ -40,25 +40,19 @@ class Dependence(NamedTuple):
         )
 
 
-def observed_dependence(structure: Structure, sample: Sample) -> Dependence | None:
-    """Columns of the regression that are collinear wherever they and the outcome are observed.
+def observed_dependence(structure: Structure, columns: Floats) -> Dependence | None:
+    """Some of the `observed_columns` that are collinear in every row that has them.
 
     The information need not be singular then. EM can fill the gaps with values that break the
     relation, and so fit coefficients of which no observed value tells anything.
     """
-    columns = _observed_columns(structure, sample)
     is_continuous = np.array([bool(term.variables) for term in structure.terms])
     # More rows observe the factors alone, which matters when hardly a row is complete.
     of_factors = np.flatnonzero(~structure.restriction[is_continuous].any(axis=0)).tolist()
     return _search(columns, of_factors) or _search(columns, list(range(columns.shape[1])))
 
 
-def unobserved_columns(structure: Structure, sample: Sample) -> list[int]:
-    """Columns of the regression that no row observes together with the outcome."""
-    return np.flatnonzero(np.isnan(_observed_columns(structure, sample)).all(axis=0)).tolist()
-
-
-def _observed_columns(structure: Structure, sample: Sample) -> Floats:
+def observed_columns(structure: Structure, sample: Sample) -> Floats:
     """What θ multiplies in the rows that have the outcome, with NaN for what a row lacks."""
     first = sample.first_case[:-1]
     low, high = (extreme.reduceat(sample.known, first) for extreme in (np.minimum, np.maximum))

@@ -1,11 +1,12 @@
 """Refits to resampled rows. Workers import this module, so it does without pandas."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from momentem._engine.arrays import Floats, Ints
-from momentem._engine.collinearity import observed_dependence
+from momentem._engine.collinearity import Dependence, observed_columns, observed_dependence
 from momentem._engine.curvature import Curvature
 from momentem._engine.em import run_em
 from momentem._engine.estep import Likelihood
@@ -41,13 +42,13 @@ class Resampler:
         times = np.bincount(generator.integers(units, size=units), minlength=units)
         sample = self.sample.reweighted(self.sample.weight * times[self.unit])
         levels = self.structure.levels
-        if levels and levels.seen_with_outcome(sample) != levels.seen_with_outcome(self.sample):
+        if levels and levels.seen_with_outcome(sample) != self._fitted_levels:
             return "The resample lacks a rare level of an incomplete factor."
         try:
             likelihood = Likelihood(self.structure, sample, self.grid)
             is_identified = complete_rows_suffice(likelihood)
-            lost = None if is_identified else observed_dependence(self.structure, sample)
-            if lost and lost != observed_dependence(self.structure, self.sample):
+            lost = None if is_identified else self._dependence(sample)
+            if lost and lost != self._fitted_dependence:
                 raise lost.error(self.structure.theta_names)
             solution = run_em(likelihood, self.start, self.tol, self.max_iter)
             if not solution.converged:
@@ -57,3 +58,15 @@ class Resampler:
         except MomentemError as error:
             return str(error)
         return solution.parameters.theta
+
+    def _dependence(self, sample: Sample) -> Dependence | None:
+        return observed_dependence(self.structure, observed_columns(self.structure, sample))
+
+    @cached_property
+    def _fitted_dependence(self) -> Dependence | None:
+        return self._dependence(self.sample)
+
+    @cached_property
+    def _fitted_levels(self) -> list[set[int]]:
+        levels = self.structure.levels
+        return levels.seen_with_outcome(self.sample) if levels else []

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import special
 
-from momentem._engine.arrays import cholesky
-from momentem._engine.collinearity import observed_dependence, unobserved_columns
+from momentem._engine.arrays import Floats, cholesky
+from momentem._engine.collinearity import observed_columns, observed_dependence
 from momentem._engine.starts import complete_rows_suffice
 from momentem._errors import warn
 from momentem._model.build import Model
@@ -42,9 +42,10 @@ def _check_identification(estimation: Estimation) -> None:
     spec, rows = model.spec, model.rows
     # A flat direction has had its own message, which covers what is never observed.
     is_flat = estimation.curvature.flat.size > 0
-    unsupported = _levels_without_outcome(model) or _collinear_terms(model)
+    columns = observed_columns(spec.structure, rows.sample)
+    unsupported = _levels_without_outcome(model) or _collinear_terms(model, columns)
     if not is_flat:
-        unsupported = _never_observed(model) + unsupported
+        unsupported = _never_observed(model, columns) + unsupported
     if unsupported:
         warn(
             f"{'. '.join(unsupported[:5])}. So only the assumed shape of the model identifies how "
@@ -71,10 +72,10 @@ def _levels_without_outcome(model: Model) -> list[str]:
     ]
 
 
-def _collinear_terms(model: Model) -> list[str]:
+def _collinear_terms(model: Model, columns: Floats) -> list[str]:
     """Variables that repeat one another are an error. A product may still have a meaning."""
     structure, design = model.spec.structure, model.spec.design
-    found = observed_dependence(structure, model.rows.sample)
+    found = observed_dependence(structure, columns)
     if found is None:
         return []
     involved = design.restriction[:, [found.column, *found.on]].nonzero()[0]
@@ -83,7 +84,7 @@ def _collinear_terms(model: Model) -> list[str]:
     return [found.describe(structure.theta_names)]
 
 
-def _never_observed(model: Model) -> list[str]:
+def _never_observed(model: Model, columns: Floats) -> list[str]:
     """Relations that no row shows."""
     spec, rows = model.spec, model.rows
     incomplete, observed = spec.gaussians + spec.discretes, ~rows.missing[:, 1:]
@@ -93,7 +94,7 @@ def _never_observed(model: Model) -> list[str]:
     ]
     found += [
         f"{spec.structure.theta_names[column]} is never observed with the outcome"
-        for column in unobserved_columns(spec.structure, rows.sample)
+        for column in np.flatnonzero(np.isnan(columns).all(axis=0))
     ]
     fixed = rows.sample.fixed(1 + len(spec.fixed))
     for variable, by_pattern in zip(incomplete, observed.T, strict=True):
