@@ -1,5 +1,6 @@
 """Heavy libraries stay out, and the public surface is what the manual says it is."""
 
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -39,4 +40,5 @@ def test_every_public_name_is_in_the_reference():
         *dir(momentem.kernels),
     ]
     assert all(getattr(momentem, name) for name in momentem.__all__)
-    assert not [name for name in names if name[0] != "_" and name not in reference]
+    listed = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", reference))))
+    assert not [name for name in names if name[0] != "_" and name not in listed]

@@ -172,7 +172,10 @@ def test_other_models_come_close_to_their_complete_data_fit(formula, options):
     result, ideal = (flexible(formula, rows, components=2, **options) for rows in (frame, whole))
     assert result.components == 2
     assert ((result.params - ideal.params) / ideal.bse).abs().max() < 1.5
-    assert_allclose(result.bse / ideal.bse, 1.1, atol=0.4)
+    # Less their missing information, the errors are those of the complete data.
+    ratio = result.bse * np.sqrt(1 - result.fmi) / ideal.bse
+    assert_allclose(ratio, 0.97, atol=0.17)
+    assert_allclose(ratio.mean(), 1, atol=0.08)
 
 
 @pytest.mark.parametrize("family", OUTCOMES)

@@ -20,6 +20,10 @@ def public_surface():
         "Summary": result.summary(),
         "HypothesisTest": result.wald_test("Wind = 0"),
         "JohnsonNeyman": result.johnson_neyman("Wind", "Solar.R"),
+        "Verdict": result.check(),
+        "Imputations": result.impute(2, seed=1),
+        "Pooled": momentem.pool([result, result]),
+        "Sensitivity": result.sensitivity("Solar.R", [1]),
     }
     surface = {}
     for owner, thing in objects.items():

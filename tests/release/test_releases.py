@@ -9,19 +9,28 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from public_surface import public_surface
-from write_release import COMMAND, FITS, STUDY, air, answers
+from write_release import COMMANDS, FITS, STUDY, air, answers
 
 import momentem
 from momentem._cli import main
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/surface.json"))
-pytestmark = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+every_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+
+
+def every_pinned(names):
+    """A release has files for the kinds of fit and output that it offered."""
+    pairs = [(r, name) for r in RELEASES for name in names if (r / f"{name}.json").exists()]
+    return pytest.mark.parametrize(
+        ("release", "name"), pairs, ids=[f"{release.name}-{name}" for release, name in pairs]
+    )
 
 
 def stored(release, name):
     return json.loads((release / name).read_text(encoding="utf-8"))
 
 
+@every_release
 def test_every_name_argument_and_flag_keeps_its_place_and_default(release):
     today, then = public_surface(), stored(release, "surface.json")
     assert {name: today.get(name) for name in then} == then
@@ -31,7 +40,7 @@ def test_every_name_argument_and_flag_keeps_its_place_and_default(release):
         assert not (is_required and (owner in then or f"{owner} -h" in then)), name
 
 
-@pytest.mark.parametrize("name", FITS)
+@every_pinned(FITS)
 def test_a_saved_result_opens_whole_and_can_be_saved_again(release, name, tmp_path):
     loaded = momentem.load(release / f"{name}.json")
     loaded.save(tmp_path / "again.json")
@@ -42,7 +51,7 @@ def test_a_saved_result_opens_whole_and_can_be_saved_again(release, name, tmp_pa
             assert_allclose(found[key], expected, rtol=1e-7, atol=1e-12, err_msg=key)
 
 
-@pytest.mark.parametrize("name", FITS)
+@every_pinned(FITS)
 def test_the_same_call_gives_the_same_numbers(release, name):
     formula, options = FITS[name]
     found = answers(momentem.fit(formula, air(), **options))
@@ -69,11 +78,13 @@ def assert_holds(today, then, where=""):
         assert today == then, where
 
 
-def test_the_json_output_keeps_every_key_and_value(release, capsys):
-    main(COMMAND)
-    assert_holds(json.loads(capsys.readouterr().out), stored(release, "output.json"))
+@every_pinned(COMMANDS)
+def test_the_json_output_keeps_every_key_and_value(release, name, capsys):
+    main(COMMANDS[name])
+    assert_holds(json.loads(capsys.readouterr().out), stored(release, f"{name}.json"))
 
 
+@every_release
 def test_a_study_folder_is_reported_and_extended(release, tmp_path):
     shutil.copy(release / "study" / "study.sqlite", tmp_path)
     main(["study", str(tmp_path), *STUDY])

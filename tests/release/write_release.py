@@ -7,6 +7,7 @@ import json
 import subprocess
 import sys
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 from shutil import copy
 
@@ -23,24 +24,33 @@ FITS = {
         "Ozone ~ Solar.R * Wind",
         {"weights": "weight", "cluster": "Day", "auxiliary": ["Month"]},
     ),
+    "logit": ("smog ~ Solar.R * Wind", {"family": "binomial"}),
+    "probit": ("smog ~ Solar.R * Wind + hot", {"family": "binomial", "link": "probit"}),
+    "ordinal": ("grade ~ Solar.R * Wind", {"family": "ordinal"}),
+    "poisson": ("Ozone ~ Solar.R * Wind", {"family": "poisson", "cov_type": "robust"}),
+    "negative_binomial": ("Ozone ~ Solar.R * Wind + Temp", {"family": "negative_binomial"}),
+    "score": ("Ozone ~ Solar.R * Wind + mean(morning, noon, evening)", {}),
+    "flexible": ("Ozone ~ Solar.R * Wind", {"flexible": True}),
+    "flexible_logit": (
+        "smog ~ Solar.R * Wind",
+        {"family": "binomial", "flexible": True, "components": 2},
+    ),
 }
-COMMAND = ["fit", "airquality", FITS["plain"][0], "--json", "--listwise", "--standardized"]
-COMMAND += ["--slopes", "Wind", "--johnson-neyman", "Solar.R", "--test", "Wind = 0, Temp = 1"]
-STUDY = [
-    "--n",
-    "60",
-    "--p",
-    "3",
-    "--missing",
-    "0.3",
-    "--mdp3",
-    "0.5",
-    "--methods",
-    "contour",
-    "grid",
-    "--replications",
-    "2",
-]
+COMMANDS = {
+    "output": [
+        *["fit", "airquality", FITS["plain"][0], "--json", "--listwise", "--standardized"],
+        *["--slopes", "Wind", "--johnson-neyman", "Solar.R", "--test", "Wind = 0, Temp = 1"],
+    ],
+    "output_counts": [
+        *["fit", "airquality", FITS["negative_binomial"][0], "--family", "negative_binomial"],
+        *["--json", "--no-check", "--terms", "--compare", "Ozone ~ Solar.R + Wind"],
+        *["--marginal-effects", "Wind", "--at", "Solar.R=100,250", "--sensitivity", "Solar.R"],
+        *["--bootstrap", "20", "--seed", "1"],
+    ],
+    "output_patterns": ["patterns", "airquality", "--json"],
+}
+STUDY = ["--n", "60", "--p", "3", "--missing", "0.3", "--mdp3", "0.5"]
+STUDY += ["--methods", "contour", "grid", "--replications", "2"]
 
 
 def air():
@@ -51,6 +61,11 @@ def air():
         season=season.mask(frame.index % 7 == 3),
         hot=hot.astype(float).mask(frame.index % 11 == 2),
         weight=1 + frame.index % 3,
+        smog=(frame["Ozone"] > 30).astype(float).mask(frame["Ozone"].isna()),
+        grade=np.ceil(frame["Ozone"] / 25).clip(upper=4),
+        morning=(frame["Temp"] - 9 + frame.index * 7 % 13).mask(frame.index % 9 == 1),
+        noon=(frame["Temp"] + frame.index * 5 % 11).mask(frame.index % 8 == 2),
+        evening=frame["Temp"] - 6 + frame.index * 3 % 17,
     )
 
 
@@ -58,13 +73,22 @@ def answers(result):
     found = {
         "table": result.summary(listwise=True).as_frame().iloc[:, 1:],
         "cov": result.cov_params(),
-        "facts": [result.llf, result.scale, result.rsquared, result.df_resid, result.nobs],
+        "facts": facts(result),
         "predictor_cov": result.predictor_cov,
-        "predictions": result.predict(air()[:30], sd=True),
+        "predictions": result.predict(air()[:30], sd=result.family != "ordinal"),
         "slopes": result.simple_slopes("Wind", at={"Solar.R": [100, 250]}),
         "boundaries": result.johnson_neyman("Wind", "Solar.R").boundaries,
     }
     return {name: np.asarray(values, float).tolist() for name, values in found.items()}
+
+
+def facts(result):
+    """Those that this kind of fit has."""
+    found = []
+    for name in ("llf", "scale", "rsquared", "df_resid", "nobs", "thresholds", "dispersion"):
+        with suppress(momentem.MomentemError):
+            found.extend(np.atleast_1d(getattr(result, name)))
+    return found
 
 
 def run(*words):
@@ -78,7 +102,8 @@ if __name__ == "__main__":
         result.save(folder / f"{name}.json")
         expected[name] = answers(result)
     (folder / "answers.json").write_text(json.dumps(expected) + "\n")
-    (folder / "output.json").write_text(run(*COMMAND))
+    for name, command in COMMANDS.items():
+        (folder / f"{name}.json").write_text(run(*command))
     (folder / "surface.json").write_text(json.dumps(public_surface(), indent=1) + "\n")
     (folder / "study").mkdir()
     with tempfile.TemporaryDirectory() as scratch:
