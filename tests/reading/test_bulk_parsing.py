@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from momentem import MomentemError, read
 from momentem._reading.numbers import is_number, number_positions
-from momentem._reading.text import records, text_file
+from momentem._reading.text import bulk, text_file
 
 
 def outcome(content, options):
@@ -75,7 +75,7 @@ def files(draw):
 @settings(max_examples=200, derandomize=True, deadline=None)
 @given(files(), st.sampled_from(OPTIONS), st.sampled_from([8, 2**20]))
 def test_both_parsers_give_the_same_answer(content, options, block):
-    with mock.patch.multiple(records, _BLOCK=block, _LONG_RECORD=block):
+    with mock.patch.multiple(bulk, _BLOCK=block, _LONG_RECORD=block):
         assert_parsers_agree(content, **options)
 
 

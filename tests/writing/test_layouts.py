@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose
 from support.data import knock_out, refuses, warns
 
 import momentem
-from momentem._writing.names import legal_names
+from momentem._writing.labelled import legal_names
 
 IN_R = """
 if (!requireNamespace("mice", quietly = TRUE)) quit(status = 77)

@@ -13,7 +13,6 @@ from formulaic.parser.types import ASTNode, Factor, Term, Token
 from momentem._errors import MomentemError, warn
 from momentem._formula.limits import MOST_COEFFICIENTS, MOST_FACTORS_IN_A_TERM
 from momentem._formula.syntax.hints import other_dialect
-from momentem._formula.syntax.lost_terms import report_lost_terms
 from momentem._formula.syntax.quoting import Hidden
 
 _PARSER = DefaultFormulaParser(feature_flags=DefaultFormulaParser.FeatureFlags.TWOSIDED)
@@ -24,6 +23,7 @@ _TOO_MANY = (
     f"The formula expands to too many terms: the limit is {MOST_COEFFICIENTS:,}. "
     "List the products that you need, rather than crossing everything."
 )
+_ARITHMETIC = "For arithmetic, put it inside I(), as in I(x - 5) or I((x - 5)**2)."
 
 
 class ParsedFormula(NamedTuple):
@@ -64,7 +64,7 @@ def parse_formula(
         _inspect(tree, len(available))
         sides = _PARSER.get_terms_from_ast(tree, context=context)
         has_intercept = any(term.degree == 0 for term in sides["rhs"])
-        report_lost_terms(tree, context, set(columns).difference(available), has_intercept)
+        _report_lost_terms(tree, context, set(columns).difference(available), has_intercept)
     except MomentemError:
         raise
     except RecursionError as error:
@@ -131,3 +131,41 @@ def _inspect(tree: ASTNode, n_available: int) -> None:
                 f"In a formula {base}{symbol}{node.args[1]} crosses a term with itself, which "
                 f"leaves it as it was, so no power was fitted. For a square, write I({base}**2)."
             )
+
+
+def _report_lost_terms(
+    tree: ASTNode, context: dict[str, Any], left_out: set[str], has_intercept: bool
+) -> None:
+    """What formula algebra would discard without a word, such as the 5 in (x - 5) * z.
+
+    `left_out` are the columns that a dot does not stand for, so removing them is no slip.
+    """
+    pending = [(tree, False)]
+    for node, is_crossed in pending:
+        symbol = node.operator.symbol
+        crosses = is_crossed or symbol not in ("~", "+", "-")
+        pending += [(child, crosses) for child in node.args if isinstance(child, ASTNode)]
+        *before, last = node.args or [None]
+        if symbol == "+" and is_crossed and before and isinstance(last, Token) and last == "1":
+            warn(f"In a formula + 1 is the intercept, and adds 1 to nothing. {_ARITHMETIC}")
+        if symbol != "-" or last is None:
+            continue
+        present = set(before[0].to_terms(context=context)) if before else set()
+        removed = list(last.to_terms(context=context))
+        absent = [term for term in removed if term not in present]
+        numbers = [term for term in absent if term.degree == 0]
+        # x - a * b may remove just part of a * b. But 0 * z is read as -1 * z, and is a slip.
+        if all(term.degree for term in removed) and len(absent) < len(removed):
+            continue
+        lost = str((numbers or absent or [""])[0])
+        if not lost or (
+            not is_crossed and (lost in left_out or (lost == "1" and not has_intercept))
+        ):
+            continue
+        message = (
+            f"In a formula a minus sign removes a term, and there is no term {lost} to remove "
+            f"there. {_ARITHMETIC}"
+        )
+        if is_crossed or (numbers and lost != "1"):
+            raise MomentemError(message)
+        warn(message)

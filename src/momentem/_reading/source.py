@@ -1,15 +1,15 @@
-"""Fetch a file and tell its format from its content, since extensions are often wrong."""
+"""Fetch a file, unpack it, and tell its format from its content: extensions are often wrong."""
 
 import io
 import os
 import re
 import sys
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import BinaryIO
 
 from momentem._errors import MomentemError
-from momentem._reading.formats.archives import unpack
-from momentem._reading.formats.libraries import damaged
+from momentem._reading.formats.libraries import damaged, library
+from momentem._table.names import list_names
 
 Source = str | os.PathLike[str] | BinaryIO
 # A plain file stays on disk, so that a large one is never held in memory whole.
@@ -37,6 +37,11 @@ _SIGNATURES = {
 }
 # Not .xls: many programs give that extension to tab-separated text.
 _NEVER_TEXT = {*_SIGNATURES, "xlsm", "zsav", "rda"} - {"xls"}
+_DECOMPRESSORS = {"gz": "gzip", "bz2": "bz2", "xz": "lzma"}
+_DATA = re.compile(
+    r"(?i).*\.(csv|tsv|tab|txt|dat|xls[xm]?|z?sav|por|dta|sas7bdat|xpt|parquet|rds|rda|rdata)(\.gz)?"
+)
+_NOTES = re.compile(r"(?i)read.?me|licen[cs]e|code.?book|dictionary|citation|manifest")
 
 
 def load(source: Source) -> tuple[Content, str]:
@@ -44,7 +49,7 @@ def load(source: Source) -> tuple[Content, str]:
     content, extension = _fetch(source)
     for _ in range(_MOST_LAYERS):
         archive = _recognise(content, _ARCHIVES)
-        if archive is None or (inner := unpack(whole(content), archive)) is None:
+        if archive is None or (inner := _unpack(whole(content), archive)) is None:
             break
         content = inner
     if not head_of(content).strip() and not whole(content).strip():
@@ -96,3 +101,37 @@ def _fetch(source: Source) -> tuple[Content, str]:
             return path.absolute() if is_plain else file.read(), path.suffix[1:].lower()
     except OSError as error:
         raise MomentemError(f"Cannot open {path}: {error.strerror}.") from error
+
+
+def _unpack(content: bytes, kind: str) -> bytes | None:
+    """What the archive holds. None for an Excel workbook, which is a zip archive too."""
+    if kind != "zip":
+        with library(_DECOMPRESSORS[kind], kind) as module:
+            return bytes(module.decompress(content))
+    with library("zipfile", "zip or .xlsx") as zipfile:
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        members = archive.namelist()
+        if "xl/workbook.bin" in members or {"mimetype", "content.xml"} <= set(members):
+            raise MomentemError(
+                "The file is an OpenDocument or binary Excel file (.ods, .xlsb), which momentem "
+                "does not read. Save it as .xlsx or CSV."
+            )
+        if "[Content_Types].xml" in members:
+            return None
+        return bytes(archive.read(_data_file(members)))
+
+
+def _data_file(members: list[str]) -> str:
+    name_of = {member: PurePosixPath(member).name for member in members if member[-1:] != "/"}
+    # macOS adds "._name" and ".DS_Store", and Excel "~$name" for a workbook that is open.
+    files = [member for member, name in name_of.items() if not name.startswith((".", "~$"))]
+    data = [member for member in files if _DATA.fullmatch(member)] or files
+    data = [member for member in data if not _NOTES.search(name_of[member])] or data
+    if not data:
+        raise MomentemError("The zip archive is empty. Export the data again.")
+    if len(data) > 1:
+        raise MomentemError(
+            f"The zip archive holds several files: {list_names(data)}. Unpack it, and name the "
+            "one to read."
+        )
+    return data[0]

@@ -20,6 +20,11 @@ if TYPE_CHECKING:
 else:
     Factor = pd.Categorical
 
+# The cell of a formula that no spreadsheet program has calculated.
+UNCALCULATED = "#UNCALCULATED!"
+_NUMERIC = {"floating", "integer", "integer-na", "mixed-integer-float", "decimal"}
+_FIRST_INEXACT = 2**53
+
 
 class Cells(NamedTuple):
     """A column's distinct cells in the order of first appearance, and which one each row holds."""
@@ -83,3 +88,15 @@ def as_cell(value: object) -> Cell:
     if isinstance(value, bytes):
         return value.decode(errors="backslashreplace")
     return str(value).removesuffix(" 00:00:00")
+
+
+def values_of(series: "pd.Series[Any]") -> Cells | Numbers:
+    """A column of a format that stores types."""
+    # Not by dtype: whole numbers with missing values arrive as objects.
+    kind = pd.api.types.infer_dtype(series, skipna=True)
+    if kind in _NUMERIC:
+        values = series.to_numpy(dtype=np.float64, na_value=np.nan)
+        if kind == "floating" or not (np.abs(values) >= _FIRST_INEXACT).any():
+            return values
+    pairs = zip(series.tolist(), series.isna(), strict=True)
+    return Cells.of(["" if absent else as_cell(value) for value, absent in pairs])

@@ -5,8 +5,7 @@ import io
 import pandas as pd
 
 from momentem._reading.formats.libraries import library
-from momentem._reading.formats.typed_columns import chosen_names, values_of
-from momentem._reading.table import Column, Table, as_cell
+from momentem._reading.table import Column, Table, as_cell, values_of
 from momentem._reading.user_options import Request
 from momentem._reading.words import tidy
 
@@ -15,7 +14,7 @@ def read_parquet(content: bytes, request: Request) -> Table:
     with library("pyarrow.parquet", "parquet") as parquet:
         file = parquet.ParquetFile(io.BytesIO(content))
         names = [name for name in file.schema_arrow.names if not name.startswith("__index_level_")]
-        chosen = chosen_names(names, request)
+        chosen = [names[j] for j in request.choose([tidy(name) for name in names])]
         frame = file.read(columns=chosen).to_pandas(ignore_metadata=True, integer_object_nulls=True)
     columns = []
     for name in chosen:

@@ -14,9 +14,8 @@ import pandas as pd
 from momentem._errors import MomentemError
 from momentem._reading.encoding_guess import EncodingGuess
 from momentem._reading.formats.libraries import library
-from momentem._reading.formats.typed_columns import values_of
 from momentem._reading.remedies import option
-from momentem._reading.table import Cell, Cells, Column, Numbers, Table
+from momentem._reading.table import Cell, Cells, Column, Numbers, Table, values_of
 from momentem._reading.user_options import Request
 from momentem._reading.words import tidy
 from momentem._table.names import list_names, match_name

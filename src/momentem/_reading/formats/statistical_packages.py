@@ -12,8 +12,7 @@ import pandas as pd
 
 from momentem._reading.encoding_guess import EncodingGuess
 from momentem._reading.formats.libraries import library
-from momentem._reading.formats.typed_columns import values_of
-from momentem._reading.table import Cell, Cells, Column, Table
+from momentem._reading.table import Cell, Cells, Column, Table, values_of
 from momentem._reading.user_options import Request
 from momentem._reading.words import tidy
 

@@ -1,30 +1,35 @@
 """Read one sheet of an Excel workbook as a table of raw columns."""
 
 import io
+import re
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import islice
 from typing import Any
+from zipfile import ZipFile
 
 from momentem._errors import MomentemError, warn
 from momentem._reading.encoding_guess import EncodingGuess
 from momentem._reading.formats.libraries import library
-from momentem._reading.formats.uncalculated import (
-    UNCALCULATED,
-    may_be_uncalculated,
-    uncalculated_cells,
-)
 from momentem._reading.layout.cases import collect, table_of
 from momentem._reading.layout.header import SAMPLE_ROWS, find_layout
 from momentem._reading.numbers import is_number
 from momentem._reading.remedies import option
-from momentem._reading.table import Cell, Row, Table, as_cell
+from momentem._reading.table import UNCALCULATED, Cell, Row, Table, as_cell
 from momentem._reading.user_options import Request
 from momentem._table.names import list_names, match_name
 
 # For each sheet's name, a function that yields its rows, and whether the sheet is visible.
 _Sheets = dict[str, tuple[Callable[[], Iterable[list[Cell]]], bool]]
+_FORMULA = re.compile(rb"</(?:\w+:)?f>")
+# A formula that gave empty text has the type "str" and an empty result.
+_NO_RESULT = re.compile(
+    rb"</(?:\w+:)?f>\s*</(?:\w+:)?c>"
+    rb'|<c (?![^>]*t="str")[^>]*><f\b[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
+)
+_ASKS_TO_CALCULATE = re.compile(rb'fullCalcOnLoad="(1|true)"|calcOnSave="(0|false)"')
 
 
 def read_workbook(content: bytes, kind: str, request: Request) -> Table:
@@ -90,7 +95,7 @@ def _xlsx_sheets(openpyxl: Any, content: bytes) -> _Sheets:
     def rows(name: str) -> Iterator[list[Cell]]:
         stale = set()
         if typed is not None:
-            stale = uncalculated_cells(
+            stale = _uncalculated_cells(
                 cells(saved, name, values_only=False), cells(typed, name, values_only=False)
             )
         for i, row in enumerate(cells(saved, name, values_only=True)):
@@ -98,7 +103,7 @@ def _xlsx_sheets(openpyxl: Any, content: bytes) -> _Sheets:
 
     load = partial(openpyxl.load_workbook, read_only=True)
     saved = load(io.BytesIO(content), data_only=True)
-    typed = load(io.BytesIO(content)) if may_be_uncalculated(content) else None
+    typed = load(io.BytesIO(content)) if _may_be_uncalculated(content) else None
     return {
         sheet.title: (partial(rows, sheet.title), sheet.sheet_state == "visible")
         for sheet in saved.worksheets
@@ -118,3 +123,32 @@ def _xls_sheets(xlrd: Any, content: bytes) -> _Sheets:
 
     book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO())
     return {sheet.name: (partial(rows, sheet), not sheet.visibility) for sheet in book.sheets()}
+
+
+def _may_be_uncalculated(content: bytes) -> bool:
+    """Scripts write formulas with no result, which would read as missing, or with 0 for one."""
+    with ZipFile(io.BytesIO(content)) as archive:
+        names = archive.namelist()
+        books = (archive.read(name) for name in names if name.endswith("workbook.xml"))
+        asks = any(map(_ASKS_TO_CALCULATE.search, books))
+        sheets = (archive.read(name) for name in names if "worksheets/" in name)
+        return any(
+            _FORMULA.search(sheet) and (asks or _NO_RESULT.search(sheet)) for sheet in sheets
+        )
+
+
+def _uncalculated_cells(saved: Iterable[Any], typed: Iterable[Any]) -> set[tuple[int, int]]:
+    """The row and column of each, from a sheet's rows of results and its rows of formulas."""
+    by_column = defaultdict(list)
+    for i, (results, entries) in enumerate(zip(saved, typed, strict=True)):
+        for j, (result, entry) in enumerate(zip(results, entries, strict=True)):
+            if entry.data_type == "f":
+                by_column[j].append((i, result))
+    stale = set()
+    for j, formulas in by_column.items():
+        # A true result may be 0 or empty text, but hardly every one in a column.
+        has_results = any(result.value for _, result in formulas)
+        for i, result in formulas:
+            if not has_results or (result.value is None and result.data_type != "str"):
+                stale.add((i, j))
+    return stale

@@ -1,14 +1,13 @@
 """Decide whether a column of cells holds numbers or a factor, and convert it."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
 
-from momentem._errors import MomentemError
-from momentem._reading.formats.uncalculated import UNCALCULATED
+from momentem._errors import MomentemError, warn
 from momentem._reading.numbers import Notation, Readings, readings
-from momentem._reading.remedies import place
-from momentem._reading.table import Cell, Cells, Column, Factor, Table
+from momentem._reading.remedies import option, place
+from momentem._reading.table import UNCALCULATED, Cell, Cells, Column, Factor, Table
 from momentem._reading.user_options import Rules
 from momentem._reading.values.factors import factor_of
 from momentem._reading.values.non_answers import (
@@ -17,12 +16,16 @@ from momentem._reading.values.non_answers import (
     warn_read_as_missing,
 )
 from momentem._reading.values.ratings import Rating, anchors, fit_among, score_words
-from momentem._reading.values.stray_words import check_words
 from momentem._reading.values.ticks import holds_ticked_codes, report_ticks
-from momentem._reading.words import is_missing, tidy
+from momentem._reading.words import is_missing, key, tidy
 
 _LONG_INTEGER = re.compile(r"\s*\d{16,}\s*")
 _DURATION = re.compile(r"(?:(-?\d+) days?, )?(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)")
+_DIGITS = r"[-+−]?[\d.,' ]*\d"
+_AMOUNT = re.compile(rf"[-−]?[$€£¥₹] ?{_DIGITS}|{_DIGITS} ?[$€£¥₹%-]|\({_DIGITS}\)")
+_MEASURE = re.compile(rf"{_DIGITS} ?([^\W\d]|[°/])+\.?")
+# Up to this many values such as "10 mg" or "2nd" are more likely levels than measurements.
+_MOST_LEVELS = 12
 
 
 def interpret(
@@ -57,7 +60,7 @@ def interpret(
     if not is_factor:
         ratings = _read_words(name, cells, numbers, words, rules, table) if words else {}
         if ratings is None:
-            check_words(
+            _check_words(
                 name, cells.counts(), numbers, words, row_of, wanted_numbers=rules.is_numeric
             )
     if ratings is None:
@@ -137,3 +140,49 @@ def _seconds(words: list[Cell]) -> dict[Cell, Rating] | None:
         days, hours, minutes, seconds = (float(part or 0) for part in match.groups())
         found[word] = Rating(((days * 24 + hours) * 60 + minutes) * 60 + seconds, "")
     return found
+
+
+def _check_words(
+    name: str,
+    counts: Mapping[Cell, int],
+    numbers: Collection[Cell],
+    words: list[Cell],
+    row_of: Callable[[Cell], int],
+    *,
+    wanted_numbers: bool,
+) -> None:
+    as_text = f"read the column as a factor with {option('text', [name])}"
+    texts = {cell: tidy(cell) for cell in words if not str(cell)[:1].isalpha()}
+    amounts = [cell for cell, text in texts.items() if _AMOUNT.fullmatch(text)]
+    measures = [cell for cell, text in texts.items() if _MEASURE.fullmatch(text)]
+    marked = amounts + measures * (len(measures) > _MOST_LEVELS)
+    if 2 * len(marked) > len(words):
+        raise MomentemError(
+            f"{place(name, row_of(marked[0]))} holds {marked[0]!r}, a number with a unit or "
+            f"another sign. Write the column as plain numbers, or {as_text}."
+        )
+    word, row = tidy(words[0]), row_of(words[0])
+    if not numbers:
+        if wanted_numbers:
+            raise MomentemError(
+                f"{place(name, row)} holds {word!r}, which is not a number, and the column's words "
+                "are no rating scale that momentem knows. Write them as numbers, declare any that "
+                f"mean missing with --na, or {as_text}."
+            )
+        return
+    in_numbers, in_words = (sum(counts[cell] for cell in group) for group in (numbers, words))
+    # Words without digits, such as the names of schools, may outnumber a few that are numbers.
+    is_varied = len(numbers) > len({re.sub(r"\d+", "0", key(word)) for word in words})
+    if wanted_numbers or in_numbers >= in_words or is_varied:
+        others = f" (one of {in_words} such cells)" * (in_words > 1)
+        raise MomentemError(
+            f"{place(name, row)} holds {word!r}, which is not a number{others}. Correct it, "
+            f"declare it missing with {option('na', word)}, {as_text}, or leave out a row that "
+            f"is not a case with {option('skip', [row])}."
+        )
+    number = next(iter(numbers))
+    warn(
+        f"{place(name, row_of(number))} holds the number {tidy(number)} among words, so it "
+        f"is a level. If it means missing, use {option('na', tidy(number))}. To confirm the "
+        f"level, {as_text}."
+    )

@@ -8,9 +8,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from momentem._errors import MomentemError, warn
-from momentem._reading.formats.uncalculated import UNCALCULATED
 from momentem._reading.numbers import Notation
-from momentem._reading.table import Cell, Cells, Column, Factor, Numbers, Table
+from momentem._reading.table import UNCALCULATED, Cell, Cells, Column, Factor, Numbers, Table
 from momentem._reading.user_options import Request, Rules
 from momentem._reading.values.cells import interpret
 from momentem._reading.values.labels import apply_labels, numeric_labels
