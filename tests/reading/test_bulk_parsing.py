@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from momentem import MomentemError, read
-from momentem._reading.numbers import is_number, number_positions
+from momentem._reading.numbers import is_numeral, number_positions
 from momentem._reading.text import bulk, text_file
 
 
@@ -99,4 +99,4 @@ def test_a_clean_file_is_not_read_row_by_row(tmp_path, form):
 @settings(max_examples=100, derandomize=True, deadline=None)
 @given(st.lists(st.text("0019,. -e'a−", max_size=9) | st.sampled_from(["0 123", "0,123,456"])))
 def test_shapes_find_the_same_numbers_as_cells(cells):
-    assert number_positions(cells) == {j for j, cell in enumerate(cells) if is_number(cell)}
+    assert number_positions(cells) == {j for j, cell in enumerate(cells) if is_numeral(cell)}

@@ -32,7 +32,7 @@ def sources(tree: ast.expr) -> tuple[str, ...]:
 def borrowed(tree: ast.expr, caller: Mapping[str, Any]) -> Scope:
     names = {node.id for node in ast.walk(tree) if type(node) is ast.Name}
     for name in sorted(names & FUNCTIONS.keys()):
-        if callable(own := caller.get(name)) and own is not FUNCTIONS[name]:
+        if callable(callers := caller.get(name)) and callers is not FUNCTIONS[name]:
             warn(f"In a formula {name} is the built-in one, not yours. To use yours, rename it.")
     scope = Scope({name: caller[name] for name in names - FUNCTIONS.keys() if name in caller})
     # Copies, so that a later change to a list or a dict cannot change the predictions.

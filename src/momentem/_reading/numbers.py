@@ -63,7 +63,8 @@ def readings(cell: Cell) -> Readings:
     )
 
 
-def is_number(cell: Cell) -> bool:
+def is_numeral(cell: Cell) -> bool:
+    """Whether the cell is a number, with either decimal mark."""
     return cell != "" and readings(cell) != _NOT_A_NUMBER
 
 
@@ -72,16 +73,16 @@ def number_positions(cells: Sequence[Cell]) -> set[int]:
     try:
         shapes = "\0".join(cells).translate(_TO_SHAPE).split("\0")  # type: ignore[arg-type]
     except TypeError:  # A sheet stores some cells as numbers.
-        return {position for position, cell in enumerate(cells) if is_number(cell)}
+        return {position for position, cell in enumerate(cells) if is_numeral(cell)}
     numeric = set(filter(_has_shape_of_number, set(shapes)))
     positions = set(compress(range(len(cells)), map(numeric.__contains__, shapes)))
     if all(map(_SIMPLE.fullmatch, numeric)):
         return positions
     # Thousands are not grouped after a leading zero, which the shape hides.
-    return {j for j in positions if _SIMPLE.fullmatch(shapes[j]) or is_number(cells[j])}
+    return {j for j in positions if _SIMPLE.fullmatch(shapes[j]) or is_numeral(cells[j])}
 
 
-_has_shape_of_number = lru_cache(maxsize=256)(is_number)
+_has_shape_of_number = lru_cache(maxsize=256)(is_numeral)
 
 
 def _evidence(found: Iterable[tuple[Cell, Readings]]) -> dict[str, Cell]:

@@ -54,7 +54,7 @@ class Cells(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Column:
+class RawColumn:
     name: str
     values: Cells | Numbers
     # The variable label, or the text of a survey's question.
@@ -69,8 +69,8 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Table:
-    columns: list[Column]
+class RawTable:
+    columns: list[RawColumn]
     row_numbers: Sequence[int]
     # The first cells of every column, chosen or not: they show how the file writes numbers.
     sample: Sequence[Sequence[Cell]] = ()

@@ -42,11 +42,11 @@ def warn_of_codes(name: str, values: NDArray[np.float64], low: float, high: floa
 
 def _far(outward: NDArray[np.float64], edge: float, ordinary: NDArray[np.float64]) -> list[float]:
     """Of the codes beyond one edge of the ordinary values, those past the first wide gap."""
-    spread = ordinary[-1] - ordinary[0]
+    span = ordinary[-1] - ordinary[0]
     step = np.median(np.diff(ordinary)) if ordinary.size > 1 else 1.0
     for position, code in enumerate(outward):
         # A lone 9 is often a real count or score, so it has to stand further out.
-        wide = max(spread if abs(code) < 10 else spread / 3, 3 * step)
+        wide = max(span if abs(code) < 10 else span / 3, 3 * step)
         only_negative = code < 0 <= edge and ordinary.size > 2
         if only_negative or abs(code - edge) >= wide:
             return [float(far) for far in outward[position:]]

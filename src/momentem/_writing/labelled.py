@@ -15,23 +15,23 @@ from momentem._errors import MomentemError, warn
 from momentem._table.names import LEVEL_CODES
 from momentem._table.table import Table, as_floats, is_number
 
-MOST_LABELS = 1000  # more levels than this are names or free text
+_MOST_LABELS = 1000  # more levels than this are names or free text
 # In bytes: a column's label, and a value's.
 _LONGEST = {".sav": (255, 120), ".dta": (80, 32000)}
 
 
-class Rules(NamedTuple):
+class _Limits(NamedTuple):
     illegal: str  # characters
     longest: int  # in bytes
     reserved: str  # whole names
     ignores_case: bool
 
 
-_RULES = {
-    ".sav": Rules(
+_LIMITS = {
+    ".sav": _Limits(
         r"[^\w.]+", 64, r"(?i)all|and|by|eq|ge|gt|le|lt|ne|not|or|to|with|[\W\d_].*", True
     ),
-    ".dta": Rules(
+    ".dta": _Limits(
         r"[^A-Za-z0-9_]+",
         32,
         r"_all|_b|byte|_coef|_cons|double|float|if|in|int|long|_n|_N|_pi|_pred|_rc|_se|_skip|"
@@ -100,7 +100,7 @@ def write_labelled(
 def _is_factor(column: "pd.Series[Any]", is_imputed: bool) -> bool:
     """Neither program has a missing value for text, so imputed text must become codes."""
     if isinstance(column.dtype, pd.CategoricalDtype):
-        return is_imputed or len(column.dtype.categories) <= MOST_LABELS
+        return is_imputed or len(column.dtype.categories) <= _MOST_LABELS
     return is_imputed and not is_number(column)
 
 
@@ -138,26 +138,26 @@ def _fits_stata(code: float) -> bool:
 
 def legal_names(names: list[str], suffix: str) -> list[str]:
     """A name that is legal keeps its spelling, whatever the others become."""
-    rules = _RULES[suffix]
-    wanted = [_mend(name, rules) for name in names]
-    fold = str.casefold if rules.ignores_case else str
+    limits = _LIMITS[suffix]
+    wanted = [_mend(name, limits) for name in names]
+    fold = str.casefold if limits.ignores_case else str
     found, taken = {}, set()
     for place in sorted(range(len(names)), key=lambda place: wanted[place] != names[place]):
         name, number = wanted[place], 1
         while fold(name) in taken:
             number += 1
-            name = f"{cut(wanted[place], rules.longest - 1 - len(str(number)))}_{number}"
+            name = f"{cut(wanted[place], limits.longest - 1 - len(str(number)))}_{number}"
         found[place] = name
         taken.add(fold(name))
     return [found[place] for place in range(len(names))]
 
 
-def _mend(name: str, rules: Rules) -> str:
-    if re.search(rules.illegal, name):
-        name = re.sub(rules.illegal, "_", name).strip("_")
-    if not name or re.fullmatch(rules.reserved, name):
+def _mend(name: str, limits: _Limits) -> str:
+    if re.search(limits.illegal, name):
+        name = re.sub(limits.illegal, "_", name).strip("_")
+    if not name or re.fullmatch(limits.reserved, name):
         name = f"v{'_' * name[:1].isalpha()}{name}"
-    return cut(name, rules.longest).rstrip(".")
+    return cut(name, limits.longest).rstrip(".")
 
 
 def cut(text: str, size: int) -> str:

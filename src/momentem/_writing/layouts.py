@@ -14,21 +14,21 @@ from momentem._table.names import DATA_ROW
 from momentem._writing.labelled import require_writer, write_labelled
 
 
-class Layout(NamedTuple):
+class _Counters(NamedTuple):
     imputation: str  # the column that numbers the copies. The original is 0.
     row: str | None  # the column that numbers the rows of each, from 1
 
 
-LAYOUTS = {
-    ".csv": Layout(".imp", ".id"),  # mice's as.mids
-    ".sav": Layout("Imputation_", None),
-    ".dta": Layout("_mj", "_mi"),  # Stata's mi import ice
+_COUNTERS = {
+    ".csv": _Counters(".imp", ".id"),  # mice's as.mids
+    ".sav": _Counters("Imputation_", None),
+    ".dta": _Counters("_mj", "_mi"),  # Stata's mi import ice
 }
 
 
 def check_target(path: str | os.PathLike[str], overwrite: bool) -> str:
     """The file's kind, if it may be written."""
-    if (suffix := Path(path).suffix.lower()) not in LAYOUTS:
+    if (suffix := Path(path).suffix.lower()) not in _COUNTERS:
         raise MomentemError(
             f"Cannot tell the layout of {path}. End it in .csv for R's mice and for any other "
             "program, in .sav for SPSS, or in .dta for Stata."
@@ -50,16 +50,16 @@ def write_imputations(
     overwrite: bool,
 ) -> None:
     suffix = check_target(path, overwrite)
-    layout = LAYOUTS[suffix]
-    if taken := [name for name in layout if name in _flat(original.iloc[:0])]:
+    counters = _COUNTERS[suffix]
+    if taken := [name for name in counters if name in _flat(original.iloc[:0])]:
         raise MomentemError(
             f"The data have a column {taken[0]!r}, which this layout needs for itself. If they are "
             "imputations already, keep only the original rows. Otherwise rename the column."
         )
     frames = [_flat(frame) for frame in (original, *copies)]
-    numbers = {layout.imputation: np.arange(len(frames)).repeat(len(original))}
-    if layout.row:
-        numbers[layout.row] = np.tile(np.arange(len(original)) + 1, len(frames))
+    numbers = {counters.imputation: np.arange(len(frames)).repeat(len(original))}
+    if counters.row:
+        numbers[counters.row] = np.tile(np.arange(len(original)) + 1, len(frames))
     stacked = pd.concat([pd.DataFrame(numbers), pd.concat(frames, ignore_index=True)], axis=1)
     if suffix == ".csv":
         # R reads an empty cell of text as a level, and NA as missing.

@@ -29,16 +29,16 @@ class Outcome(NamedTuple):
 
     variable: Variable
     centre: float
-    spread: float
+    spread: float  # the variable's SD in the units written, or 1 for a discrete outcome
     part: Polynomial  # in the predictors' coordinates, with no constant
 
 
-def read_outcome(tree: ast.expr, own: FactorReader, predictors: VariablesInUse) -> Outcome:
-    """`own` reads the outcome alone, which center() or scale() may wrap."""
-    in_use, inside, options = own.in_use, tree, None
+def read_outcome(tree: ast.expr, reader: FactorReader, predictors: VariablesInUse) -> Outcome:
+    """`reader` reads the outcome alone, which center() or scale() may wrap."""
+    in_use, inside, options = reader.in_use, tree, None
     if isinstance(tree, ast.Call) and expressions.called(tree) in STANDARDISERS:
         (inside,), options = read_call(tree, in_use.scope)
-    variable, known = _split(inside, own, predictors) or (in_use.enter(inside), {})
+    variable, known = _split(inside, reader, predictors) or (in_use.enter(inside), {})
     if not isinstance(variable, Variable) or variable.categorical:
         raise MomentemError(
             f"The outcome {expressions.display(tree)} is not a column of numbers. For two "
@@ -46,7 +46,7 @@ def read_outcome(tree: ast.expr, own: FactorReader, predictors: VariablesInUse) 
         )
     in_units = add(variable.in_units, constant(known.get((), 0.0)))
     if isinstance(tree, ast.Call) and options is not None:
-        in_units = own.standardiser.apply(tree, options, in_units, in_use)
+        in_units = reader.standardiser.apply(tree, options, in_units, in_use)
     part = {monomial: value / variable.spread for monomial, value in known.items() if monomial}
     return Outcome(variable, in_units.get((), 0.0), in_units[variable.name,], part)
 
@@ -61,8 +61,8 @@ def warn_of_lost_rows(label: str, outcome: Variable, predictors: VariablesInUse)
     gaps = [name for name, m in zip(outcome.sources, missing, strict=True) if (m & partial).any()]
     in_predictors = {name for v in predictors.variables.values() for name in v.sources}
     # A complete predictor in the outcome, as in post - pre, is used whether or not post is there.
-    own = [name not in in_predictors for name in outcome.sources]
-    lost = int((partial & ~missing[own].all(axis=0)).sum())
+    outcome_only = [name not in in_predictors for name in outcome.sources]
+    lost = int((partial & ~missing[outcome_only].all(axis=0)).sum())
     if not lost:
         return
     if shared := [name for name in gaps if name in in_predictors]:
@@ -80,7 +80,7 @@ def warn_of_lost_rows(label: str, outcome: Variable, predictors: VariablesInUse)
 
 
 def _split(
-    tree: ast.expr, own: FactorReader, predictors: VariablesInUse
+    tree: ast.expr, reader: FactorReader, predictors: VariablesInUse
 ) -> tuple[Variable, Polynomial] | None:
     """None if there is nothing to split off, or the outcome is not linear in it."""
     table, columns = predictors.table, set(expressions.sources(tree))
@@ -88,7 +88,7 @@ def _split(
     shared = {column for column in shared if table.missing(column).any()}
     if not shared or shared == columns:
         return None
-    trial = FactorReader(VariablesInUse(table, predictors.scope), own.standardiser)
+    trial = FactorReader(VariablesInUse(table, predictors.scope), reader.standardiser)
     rest: Summands = []
     known: Polynomial = {}
     for weight, summand in _summands(tree, trial):
@@ -104,15 +104,15 @@ def _split(
         return None
 
     weighted = [s if w == 1 else ast.BinOp(ast.Constant(w), ast.Mult(), s) for w, s in rest]
-    variable = own.in_use.enter(reduce(lambda a, b: ast.BinOp(a, ast.Add(), b), weighted))
+    variable = reader.in_use.enter(reduce(lambda a, b: ast.BinOp(a, ast.Add(), b), weighted))
     if not isinstance(variable, Variable):
         return None
     # The patterns of missing values name the columns, without their weights. The whole is
     # incomplete, so center() and scale() must take its ML moments.
     name = " + ".join(expressions.display(summand) for _, summand in rest)
-    own.in_use.values[name] = own.in_use.values[variable.name]
-    own.in_use.variables[name] = replace(variable, name=name, incomplete=True)
-    return own.in_use.variables[name], known
+    reader.in_use.values[name] = reader.in_use.values[variable.name]
+    reader.in_use.variables[name] = replace(variable, name=name, incomplete=True)
+    return reader.in_use.variables[name], known
 
 
 def _summands(tree: ast.expr, reader: FactorReader, weight: float = 1.0) -> Summands:

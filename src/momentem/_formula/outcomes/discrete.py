@@ -18,9 +18,9 @@ from momentem._table.table import Table
 MOST_LEVELS = 50
 
 
-def read_discrete_outcome(tree: ast.expr, own: FactorReader, takes: str) -> Outcome:
+def read_discrete_outcome(tree: ast.expr, reader: FactorReader, takes: str) -> Outcome:
     """Its values are then counts, or its levels' positions. Nothing is centred or scaled."""
-    label, in_use = expressions.display(tree), own.in_use
+    label, in_use = expressions.display(tree), reader.in_use
     if expressions.called(tree) in STANDARDISERS:
         raise MomentemError(f"Only a continuous outcome can be standardised. Unwrap {label}.")
     if isinstance(tree, expressions.Column) and in_use.table.column(tree.id).nunique() == 1:
@@ -29,18 +29,18 @@ def read_discrete_outcome(tree: ast.expr, own: FactorReader, takes: str) -> Outc
             f"The outcome {label} has the one value {value!r}, so there is nothing to explain. "
             "Check its coding, and any filter on the rows."
         )
-    variable = _count(tree, own) if takes == "counts" else _levels(tree, own, takes)
+    variable = _count(tree, reader) if takes == "counts" else _levels(tree, reader, takes)
     return Outcome(variable, 0.0, 1.0, {})
 
 
-def _count(tree: ast.expr, own: FactorReader) -> Variable:
-    label, variable = expressions.display(tree), own.in_use.enter(unwrap(tree))
+def _count(tree: ast.expr, reader: FactorReader) -> Variable:
+    label, variable = expressions.display(tree), reader.in_use.enter(unwrap(tree))
     if not isinstance(variable, Variable) or variable.categorical:
         raise MomentemError(
             f"The outcome {label} is not a column of counts. Convert it to whole numbers, or use "
             'family="ordinal" for categories.'
         )
-    values = own.in_use.values[variable.name]
+    values = reader.in_use.values[variable.name]
     remedies = {
         "negative": (values < 0, "If that is a code for missing, set it to NaN."),
         "fractional": (
@@ -52,20 +52,20 @@ def _count(tree: ast.expr, own: FactorReader) -> Variable:
         if flagged.any():
             raise MomentemError(
                 f"The count {label} is {fault} ({values[flagged][0]:g}) in "
-                f"{own.in_use.table.row(flagged)}. Counts are whole numbers from 0. {remedy}"
+                f"{reader.in_use.table.row(flagged)}. Counts are whole numbers from 0. {remedy}"
             )
     return replace(variable, levels=())
 
 
-def _levels(tree: ast.expr, own: FactorReader, takes: str) -> Variable:
-    label, in_use = expressions.display(tree), own.in_use
+def _levels(tree: ast.expr, reader: FactorReader, takes: str) -> Variable:
+    label, in_use = expressions.display(tree), reader.in_use
     if expressions.called(tree) not in FACTORS:
         # As numbers first, for the warning about codes such as 999.
         entered = in_use.enter(unwrap(tree))
         if isinstance(entered, Variable):
             values = in_use.values[entered.name]
             _require_few(label, np.unique(values[~np.isnan(values)]).size, takes)
-    found, options = own.categorical(unwrap(tree))
+    found, options = reader.categorical(unwrap(tree))
     order = _order(label, found, options.get("levels"), options.get("ref"))
     _require_few(label, len(order), takes)
     if takes == "ordered levels" and options.get("levels") is None:

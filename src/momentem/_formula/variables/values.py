@@ -43,7 +43,7 @@ def compute(variable: Variable, table: Table, scope: Mapping[str, Any]) -> Any:
     if not isinstance(value, Mapping | pd.DataFrame) and np.ndim(value) == 0:
         return value
 
-    def spread_out(values: Any) -> "pd.Series[Any]":
+    def in_all_rows(values: Any) -> "pd.Series[Any]":
         if np.ndim(values) != 1 or len(values) != len(rows):
             raise MomentemError(f"{variable.name} must give one value for each row of the data.")
         column = pd.Series(values).set_axis(rows)
@@ -54,8 +54,8 @@ def compute(variable: Variable, table: Table, scope: Mapping[str, Any]) -> Any:
     if isinstance(value, np.ndarray) and value.ndim == 2:
         value = dict(enumerate(value.T))
     if isinstance(value, Mapping | pd.DataFrame):
-        return {key: spread_out(part) for key, part in value.items() if str(key)[:2] != "__"}
-    return spread_out(value)
+        return {key: in_all_rows(part) for key, part in value.items() if str(key)[:2] != "__"}
+    return in_all_rows(value)
 
 
 def read_values(variable: Variable, table: Table, scope: Mapping[str, Any]) -> Floats:

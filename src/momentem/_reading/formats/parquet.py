@@ -5,12 +5,12 @@ import io
 import pandas as pd
 
 from momentem._reading.formats.libraries import library
-from momentem._reading.table import Column, Table, as_cell, values_of
+from momentem._reading.table import RawColumn, RawTable, as_cell, values_of
 from momentem._reading.user_options import Request
 from momentem._reading.words import tidy
 
 
-def read_parquet(content: bytes, request: Request) -> Table:
+def read_parquet(content: bytes, request: Request) -> RawTable:
     with library("pyarrow.parquet", "parquet") as parquet:
         file = parquet.ParquetFile(io.BytesIO(content))
         names = [name for name in file.schema_arrow.names if not name.startswith("__index_level_")]
@@ -20,5 +20,5 @@ def read_parquet(content: bytes, request: Request) -> Table:
     for name in chosen:
         series = frame[name]
         levels = series.cat.categories if isinstance(series.dtype, pd.CategoricalDtype) else []
-        columns.append(Column(tidy(name), values_of(series), levels=[*map(as_cell, levels)]))
-    return Table(columns, range(1, file.metadata.num_rows + 1))
+        columns.append(RawColumn(tidy(name), values_of(series), levels=[*map(as_cell, levels)]))
+    return RawTable(columns, range(1, file.metadata.num_rows + 1))

@@ -15,7 +15,7 @@ from momentem._errors import MomentemError
 from momentem._reading.encoding_guess import EncodingGuess
 from momentem._reading.formats.libraries import library
 from momentem._reading.remedies import option
-from momentem._reading.table import Cell, Cells, Column, Numbers, Table, values_of
+from momentem._reading.table import Cell, Cells, Numbers, RawColumn, RawTable, values_of
 from momentem._reading.user_options import Request
 from momentem._reading.words import tidy
 from momentem._table.names import list_names, match_name
@@ -26,7 +26,7 @@ _INTEGER64_NA = np.iinfo(np.int64).min
 _NOT_A_VECTOR = "holds a list or a matrix, not one value for each row. Split it in R."
 
 
-def read_r(content: bytes, kind: str, request: Request) -> Table:
+def read_r(content: bytes, kind: str, request: Request) -> RawTable:
     with library("rdata", kind) as rdata, warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="rdata")
         # From a column of text that R has yet to make from numbers, where NA stays missing.
@@ -86,7 +86,7 @@ class _Reader:
         members = (zip(self._names(item), item.value, strict=False) for item in plain)
         return self.data_frames({name: _target(item) for pairs in members for name, item in pairs})
 
-    def table(self, frame: _RObject, request: Request) -> Table:
+    def table(self, frame: _RObject, request: Request) -> RawTable:
         names = [tidy(name) for name in self._names(frame)]
         self.guess.warn_if_shown(names)
         row_names = _pairs(frame.attributes)["row.names"].value
@@ -94,14 +94,14 @@ class _Reader:
         is_count = np.ma.is_masked(row_names)
         length = abs(int(row_names[1])) if is_count else len(row_names)
         columns = [self._column(names[j], frame.value[j], length) for j in request.choose(names)]
-        return Table(columns, range(1, length + 1), guess=self.guess)
+        return RawTable(columns, range(1, length + 1), guess=self.guess)
 
-    def _column(self, name: str, item: _RObject, length: int) -> Column:
+    def _column(self, name: str, item: _RObject, length: int) -> RawColumn:
         if item.info.type.name not in ("LGL", "INT", "REAL", "STR") or len(item.value) != length:
-            return Column(name, Cells.of([""] * length), fault=_NOT_A_VECTOR)
+            return RawColumn(name, Cells.of([""] * length), fault=_NOT_A_VECTOR)
         about = _pairs(item.attributes)
         label = " ".join(self._texts(about.get("label")))
-        column = Column(name, self._values(item), label)
+        column = RawColumn(name, self._values(item), label)
         if "factor" in (classes := self._classes(item)):
             levels = self._texts(about["levels"])
             cells = np.array(["", *levels], dtype=object)[np.ma.filled(item.value, 0)]

@@ -12,7 +12,7 @@ import pandas as pd
 
 from momentem._reading.encoding_guess import EncodingGuess
 from momentem._reading.formats.libraries import library
-from momentem._reading.table import Cell, Cells, Column, Table, values_of
+from momentem._reading.table import Cell, Cells, RawColumn, RawTable, values_of
 from momentem._reading.user_options import Request
 from momentem._reading.words import tidy
 
@@ -34,15 +34,15 @@ class _File:
     decode: Callable[[str], str] = str
     guess: EncodingGuess = field(default_factory=EncodingGuess)
 
-    def table(self, request: Request) -> Table:
+    def table(self, request: Request) -> RawTable:
         stored = self.read(metadataonly=True)[1].column_names
         names = [tidy(self.decode(name)) for name in stored]
         self.guess.warn_if_shown(names)
         chosen = [stored[position] for position in request.choose(names)]
         columns, length = self._columns(chosen or stored[:1])
-        return Table(columns[: len(chosen)], range(1, length + 1), guess=self.guess)
+        return RawTable(columns[: len(chosen)], range(1, length + 1), guess=self.guess)
 
-    def _columns(self, names: list[str]) -> tuple[list[Column], int]:
+    def _columns(self, names: list[str]) -> tuple[list[RawColumn], int]:
         try:
             frame, about = self.read(usecols=names)
         except OverflowError:  # One impossible date stops the library, so find its column.
@@ -60,12 +60,12 @@ class _File:
                 frame[name] = [*map(_duration, seconds[name])]
         return [self._column(frame[name], about) for name in names], len(frame)
 
-    def _column(self, series: "pd.Series[Any]", about: Any) -> Column:
+    def _column(self, series: "pd.Series[Any]", about: Any) -> RawColumn:
         name, values = str(series.name), values_of(series)
         if isinstance(values, Cells):
             values = values.replace({cell: self._cell(cell) for cell in values.distinct})
         labels = about.variable_value_labels.get(name, {})
-        return Column(
+        return RawColumn(
             tidy(self.decode(name)),
             values,
             label=self.decode(about.column_names_to_labels.get(name) or ""),
@@ -77,7 +77,7 @@ class _File:
         return self.decode(cell) if isinstance(cell, str) else cell
 
 
-def read_statistical(content: bytes, kind: str, request: Request) -> Table:
+def read_statistical(content: bytes, kind: str, request: Request) -> RawTable:
     with library("pyreadstat", kind) as pyreadstat, TemporaryDirectory() as folder:
         # Before version 1.3, pyreadstat reads only from a path.
         path = Path(folder, f"data.{kind}")

@@ -15,9 +15,9 @@ from momentem._reading.encoding_guess import EncodingGuess
 from momentem._reading.formats.libraries import library
 from momentem._reading.layout.cases import collect, table_of
 from momentem._reading.layout.header import SAMPLE_ROWS, find_layout
-from momentem._reading.numbers import is_number
+from momentem._reading.numbers import is_numeral
 from momentem._reading.remedies import option
-from momentem._reading.table import UNCALCULATED, Cell, Row, Table, as_cell
+from momentem._reading.table import UNCALCULATED, Cell, RawTable, Row, as_cell
 from momentem._reading.user_options import Request
 from momentem._table.names import list_names, match_name
 
@@ -32,7 +32,7 @@ _NO_RESULT = re.compile(
 _ASKS_TO_CALCULATE = re.compile(rb'fullCalcOnLoad="(1|true)"|calcOnSave="(0|false)"')
 
 
-def read_workbook(content: bytes, kind: str, request: Request) -> Table:
+def read_workbook(content: bytes, kind: str, request: Request) -> RawTable:
     layout, rest = find_layout(_sheet_rows(content, kind, request.sheet), request, None)
     chosen = layout.choose(request)
     cases = collect(layout, rest, layout.with_watched(chosen), is_sheet=True)
@@ -83,7 +83,9 @@ def _holds_data(head: list[list[Cell]]) -> bool:
     """Rows with numbers, or words that recur as answers do and the entries of a codebook do not."""
     rows = [cells for cells in head if len(cells) > 1]
     words = [cell for cells in rows for cell in cells]
-    return sum(any(map(is_number, cells)) for cells in rows) > 1 or len(words) > 4 * len(set(words))
+    return sum(any(map(is_numeral, cells)) for cells in rows) > 1 or len(words) > 4 * len(
+        set(words)
+    )
 
 
 def _xlsx_sheets(openpyxl: Any, content: bytes) -> _Sheets:

@@ -11,7 +11,7 @@ from momentem._reading.encoding_guess import EncodingGuess
 from momentem._reading.layout.layout import Layout, extent, usual_length
 from momentem._reading.layout.survey_exports import warn_of_other_rows
 from momentem._reading.remedies import option
-from momentem._reading.table import Cell, Cells, Column, Numbers, Row, Table
+from momentem._reading.table import Cell, Cells, Numbers, RawColumn, RawTable, Row
 from momentem._reading.words import first_filled, is_blank, key
 
 SUMMARY_ROWS = 6
@@ -40,14 +40,16 @@ def collect(layout: Layout, rest: Iterable[Row], wanted: list[int], *, is_sheet:
 
 def table_of(
     layout: Layout, chosen: list[int], cases: Cases, sep: str | None, guess: EncodingGuess
-) -> Table:
+) -> RawTable:
     for position in layout.watched:
         warn_of_other_rows(layout.watched[position], cases.by_position[position], cases.row_numbers)
     columns = [
-        Column(layout.names[position], cases.by_position[position], layout.labels.get(position, ""))
+        RawColumn(
+            layout.names[position], cases.by_position[position], layout.labels.get(position, "")
+        )
         for position in chosen
     ]
-    return Table(columns, cases.row_numbers, layout.sample, sep, layout.is_survey_export, guess)
+    return RawTable(columns, cases.row_numbers, layout.sample, sep, layout.is_survey_export, guess)
 
 
 def is_summary(cells: Sequence[Cell]) -> bool:

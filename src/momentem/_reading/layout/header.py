@@ -8,7 +8,7 @@ from itertools import chain, dropwhile, islice
 from momentem._errors import MomentemError, warn
 from momentem._reading.layout.layout import Layout, extent, usual_length
 from momentem._reading.layout.survey_exports import find_export_header, take_further_headers
-from momentem._reading.numbers import is_number, number_positions
+from momentem._reading.numbers import is_numeral, number_positions
 from momentem._reading.remedies import option
 from momentem._reading.table import Row
 from momentem._reading.user_options import Request, as_list
@@ -140,7 +140,7 @@ def _lacks_name_for_rows(rows: list[Row], lines: Sequence[str]) -> bool:
         return False
     firsts = [tidy(cells[0]) for _, cells in cases]
     are_numbered = all(first.isdecimal() for first in firsts)
-    if len(set(firsts)) < len(firsts) or "" in firsts or all(map(is_number, header)):
+    if len(set(firsts)) < len(firsts) or "" in firsts or all(map(is_numeral, header)):
         return False
 
     written = [lines[number - 1].strip(" \n") for number, _ in cases if number <= len(lines)]
@@ -148,7 +148,7 @@ def _lacks_name_for_rows(rows: list[Row], lines: Sequence[str]) -> bool:
         cells[-1] or line.endswith('""') for (_, cells), line in zip(cases, written, strict=False)
     )
     # A row of words below a shorter one is more likely a header below a title.
-    is_case = are_numbered or any(map(is_number, cases[0][1]))
+    is_case = are_numbered or any(map(is_numeral, cases[0][1]))
     if _is_quoted_as_by_r(lines[header_row - 1], written):
         return are_numbered or (not ends_in_separator and (is_case or len(header) > 1))
     if not is_case or len(cases) < _FEWEST_TELLING:
@@ -162,7 +162,7 @@ def _lacks_name_for_rows(rows: list[Row], lines: Sequence[str]) -> bool:
         if firsts == [str(count) for count in range(1, len(firsts) + 1)]:
             _warn_of_spare_separator(names, header_row)
         return False
-    if not are_numbered and any(map(is_number, firsts)):
+    if not are_numbered and any(map(is_numeral, firsts)):
         return False
     warn(
         f"The rows have one value more than the header has names. The first ({firsts[0]!r}) was "
@@ -175,7 +175,7 @@ def _lacks_name_for_rows(rows: list[Row], lines: Sequence[str]) -> bool:
 
 def _second_is_id(cases: list[Row]) -> bool:
     seconds = {tidy(cell) for _, cells in cases for cell in cells[1:2]}
-    has_fractions = any(is_number(second) and not second.isdecimal() for second in seconds)
+    has_fractions = any(is_numeral(second) and not second.isdecimal() for second in seconds)
     return len(seconds) == len(cases) and not has_fractions
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from momentem._errors import warn
 from momentem._reading.layout.layout import Layout
-from momentem._reading.numbers import is_number
+from momentem._reading.numbers import is_numeral
 from momentem._reading.remedies import option
 from momentem._reading.table import Cell, Cells, Numbers, Row
 from momentem._reading.words import is_missing, key, tidy
@@ -69,18 +69,20 @@ def _holds_captions(names: list[str], second: list[str]) -> bool:
     """Qualtrics' second row, which in Excel files and old exports has no third below it."""
     if names[:1] == ["V1"] and second[:1] == ["ResponseID"]:
         return True
-    own = [(name, text) for name, text in zip(names, second, strict=False) if name in _QUALTRICS]
-    if not own or any(map(is_number, second)):
+    standard = [
+        (name, text) for name, text in zip(names, second, strict=False) if name in _QUALTRICS
+    ]
+    if not standard or any(map(is_numeral, second)):
         return False
-    if any(key(name).replace(" ", "") == key(text).replace(" ", "") for name, text in own):
+    if any(key(name).replace(" ", "") == key(text).replace(" ", "") for name, text in standard):
         return True
-    return len(own) > 2 and all(text and not re.search(r"\d", text) for _, text in own)
+    return len(standard) > 2 and all(text and not re.search(r"\d", text) for _, text in standard)
 
 
 def _warns_of_questions(layout: Layout, second: list[str]) -> bool:
     """Whether a different phrase stands below every name. That is a guess, so the user is told."""
     named = [j for j, name in enumerate(layout.names) if name]
-    if len(second) < len(layout.names) or any(is_number(second[j]) for j in named):
+    if len(second) < len(layout.names) or any(is_numeral(second[j]) for j in named):
         return False
     if len({second[j] for j in named} - {""}) < len(named):
         return False
@@ -99,7 +101,7 @@ def _warns_of_questions(layout: Layout, second: list[str]) -> bool:
 
 def _is_numeric(cells: list[Cell]) -> bool:
     filled = [cell for cell in cells if not is_missing(cell)]
-    return 2 * sum(map(is_number, filled)) > len(filled)
+    return 2 * sum(map(is_numeral, filled)) > len(filled)
 
 
 def _holds_items(names: list[str], second: list[str]) -> bool:
@@ -108,9 +110,9 @@ def _holds_items(names: list[str], second: list[str]) -> bool:
         return False
     if _RESPONDENT.fullmatch(names[0]) and not second[0]:
         # Only a grid's items may be numbers. Otherwise this is a case whose ID was deleted.
-        return all("" in names[j : j + 2] for j, text in enumerate(second) if is_number(text))
+        return all("" in names[j : j + 2] for j, text in enumerate(second) if is_numeral(text))
     return any(text in _WHOLE_QUESTION for text in second) and (
-        "Open-Ended Response" in second or ("" in names[1:] and not any(map(is_number, second)))
+        "Open-Ended Response" in second or ("" in names[1:] and not any(map(is_numeral, second)))
     )
 
 

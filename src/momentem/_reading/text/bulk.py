@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 
 from momentem._reading.layout.cases import SUMMARY_ROWS, Cases, is_summary
 from momentem._reading.layout.layout import Layout
-from momentem._reading.numbers import LONGEST_PLAIN, Notation, is_number
+from momentem._reading.numbers import LONGEST_PLAIN, Notation, is_numeral
 from momentem._reading.source import Content, opened
 from momentem._reading.table import Cell, Cells, Numbers
 from momentem._reading.user_options import Request
@@ -143,7 +143,7 @@ def _seems_numeric(position: int, layout: Layout, request: Request) -> bool:
     rules = request.rules.get(layout.names[position])
     preview = (cells[position : position + 1] for _, cells in layout.head[:_ROWS_PREVIEWED])
     return not (rules and rules.is_text) and all(
-        cell in _USUAL_MISSING or is_number(cell) for cells in preview for cell in cells
+        cell in _USUAL_MISSING or is_numeral(cell) for cells in preview for cell in cells
     )
 
 

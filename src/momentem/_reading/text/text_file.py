@@ -17,7 +17,7 @@ from momentem._reading.layout.header import SAMPLE_ROWS, find_layout
 from momentem._reading.numbers import number_positions
 from momentem._reading.remedies import option
 from momentem._reading.source import Content, opened
-from momentem._reading.table import Cell, Row, Table
+from momentem._reading.table import Cell, RawTable, Row
 from momentem._reading.text.bulk import parse_in_bulk
 from momentem._reading.text.decoding import as_utf8
 from momentem._reading.user_options import Request
@@ -37,7 +37,7 @@ _SPELT_OUT = {
 _CANDIDATES = "\t;|,"
 
 
-def read_text(content: Content, request: Request) -> Table:
+def read_text(content: Content, request: Request) -> RawTable:
     guess = EncodingGuess()
     content = as_utf8(content, request.encoding, guess)
     with io.TextIOWrapper(opened(content), encoding="utf-8-sig") as file:

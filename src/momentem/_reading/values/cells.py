@@ -7,7 +7,7 @@ from dataclasses import replace
 from momentem._errors import MomentemError, warn
 from momentem._reading.numbers import Notation, Readings, readings
 from momentem._reading.remedies import option, place
-from momentem._reading.table import UNCALCULATED, Cell, Cells, Column, Factor, Table
+from momentem._reading.table import UNCALCULATED, Cell, Cells, Factor, RawColumn, RawTable
 from momentem._reading.user_options import Rules
 from momentem._reading.values.factors import factor_of
 from momentem._reading.values.non_answers import (
@@ -29,8 +29,8 @@ _MOST_LEVELS = 12
 
 
 def interpret(
-    column: Column, cells: Cells, table: Table, rules: Rules, notation: Notation
-) -> Column | Factor:
+    column: RawColumn, cells: Cells, table: RawTable, rules: Rules, notation: Notation
+) -> RawColumn | Factor:
     """A factor, or the column with numbers for its cells."""
     name = column.name
 
@@ -107,7 +107,7 @@ def _read_words(
     numbers: dict[Cell, Readings],
     words: list[Cell],
     rules: Rules,
-    table: Table,
+    table: RawTable,
 ) -> dict[Cell, Rating] | None:
     """The words that stand for numbers, the rest being no answer. None if some are neither."""
     if not (numbers or rules.is_numeric):

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from momentem._errors import MomentemError, warn
 from momentem._reading.numbers import Notation
-from momentem._reading.table import UNCALCULATED, Cell, Cells, Column, Factor, Numbers, Table
+from momentem._reading.table import UNCALCULATED, Cell, Cells, Factor, Numbers, RawColumn, RawTable
 from momentem._reading.user_options import Request, Rules
 from momentem._reading.values.cells import interpret
 from momentem._reading.values.labels import apply_labels, numeric_labels
@@ -20,7 +20,7 @@ from momentem._table.names import FROM_FILE, LEVEL_CODES
 _MOSTLY_EMPTY = 0.75
 
 
-def as_frame(table: Table, request: Request) -> pd.DataFrame:
+def as_frame(table: RawTable, request: Request) -> pd.DataFrame:
     """The table's columns are used up on the way, so that memory holds only one of each."""
     notation = Notation(request.decimal, table.sep, table.sample)
     data: dict[str, Any] = {}
@@ -57,7 +57,7 @@ def as_frame(table: Table, request: Request) -> pd.DataFrame:
     return frame
 
 
-def _may_be_unused(column: Column, table: Table) -> bool:
+def _may_be_unused(column: RawColumn, table: RawTable) -> bool:
     """Comments, an export's free text and what is no variable must not stop the whole file."""
     if table.is_survey_export or column.fault:
         return True
@@ -67,7 +67,7 @@ def _may_be_unused(column: Column, table: Table) -> bool:
 
 
 def _convert(
-    column: Column, table: Table, rules: Rules, notation: Notation
+    column: RawColumn, table: RawTable, rules: Rules, notation: Notation
 ) -> tuple[Numbers | Factor, dict[float, str]]:
     """The values, and the labels of any numbers that the file stored them as."""
     if column.fault and not rules.takes_anything:
@@ -76,7 +76,7 @@ def _convert(
         column = _without_text_codes(column, column.values, rules)
     if isinstance(column.values, Cells):
         read = interpret(column, column.values, table, rules, notation)
-        if not isinstance(read, Column):
+        if not isinstance(read, RawColumn):
             return read, {}
         column, rules = read, replace(rules, is_numeric=True)
     labels = numeric_labels(column)
@@ -88,7 +88,7 @@ def _convert(
     return values, labels
 
 
-def _without_text_codes(column: Column, cells: Cells, rules: Rules) -> Column:
+def _without_text_codes(column: RawColumn, cells: Cells, rules: Rules) -> RawColumn:
     """SPSS can label text. Codes such as "1" and "2" become numbers, and others their labels."""
     codes = [cell for cell in cells.distinct if not is_missing(cell)]
     numbers: dict[Cell, float] = {

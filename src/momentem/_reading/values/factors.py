@@ -10,7 +10,7 @@ import pandas as pd
 from momentem._errors import warn
 from momentem._reading.numbers import readings
 from momentem._reading.remedies import na_option, option
-from momentem._reading.table import Cell, Cells, Column, Factor
+from momentem._reading.table import Cell, Cells, Factor, RawColumn
 from momentem._reading.user_options import Rules
 from momentem._reading.values.non_answers import warn_of_levels
 from momentem._reading.values.ratings import rating_order
@@ -23,7 +23,7 @@ _BOOLEANS = {"true": "True", "false": "False"}
 _MOST_ADVISED = 300
 
 
-def factor_of(column: Column, cells: Cells, present: list[Cell], rules: Rules) -> Factor:
+def factor_of(column: RawColumn, cells: Cells, present: list[Cell], rules: Rules) -> Factor:
     """Cells not in `present` are missing. What may not be meant as a level is pointed out."""
     name = column.name
     if _keeps_na(name, cells, present, rules):

@@ -8,13 +8,13 @@ import pandas as pd
 
 from momentem._errors import warn
 from momentem._reading.remedies import na_option, option
-from momentem._reading.table import Column, Factor, Numbers
+from momentem._reading.table import Factor, Numbers, RawColumn
 from momentem._reading.user_options import Rules
 from momentem._reading.values.non_answers import is_non_answer
 from momentem._reading.words import tidy
 
 
-def numeric_labels(column: Column) -> dict[float, str]:
+def numeric_labels(column: RawColumn) -> dict[float, str]:
     # Text codes here are Stata's extended missing values, which are already NaN.
     return {
         int(code) if float(code).is_integer() else float(code): tidy(label)
@@ -24,7 +24,7 @@ def numeric_labels(column: Column) -> dict[float, str]:
 
 
 def apply_labels(
-    column: Column, values: Numbers, labels: Mapping[float, str], rules: Rules
+    column: RawColumn, values: Numbers, labels: Mapping[float, str], rules: Rules
 ) -> Numbers | Factor:
     """A factor in the order of the codes if every value has a label, and otherwise the codes."""
     if not (labels or rules.is_text):
