@@ -10,7 +10,7 @@ from formulaic.transforms import encode_contrasts
 
 from momentem._errors import MomentemError
 from momentem._formula.polynomials import Polynomial, as_matrix, constant
-from momentem._formula.variables.variable import Variable, as_level
+from momentem._formula.variables.variable import Variable, as_level, require_listed
 
 
 class Coding(NamedTuple):
@@ -26,14 +26,9 @@ def code_factor(
     order = list(variable.levels)
     if levels is not None:
         order = [level for level in map(as_level, levels) if level in variable.levels]
-        if left_out := [level for level in variable.levels if level not in order]:
-            raise MomentemError(
-                f"{name} leaves out the level {left_out[0]!r}. List it, or set it to NaN."
-            )
+        require_listed(name, variable.levels, order)
     if ref is not None:  # R spells every level as text
-        first = [
-            level for level in order if ref in (level, str(level), str(level).removesuffix(".0"))
-        ]
+        first = [v for v in order if ref in (v, str(v), str(v).removesuffix(".0"))]
         if not first:
             raise MomentemError(f"In {name}, {ref!r} is not a level. The levels are {order}.")
         order = [first[0], *(level for level in order if level != first[0])]
@@ -54,14 +49,13 @@ def code_factor(
                 f"Cannot apply the contrasts of {name} ({error}). Its levels are {order}."
             ) from error
         described, matrix = coded.__formulaic_metadata__, np.asarray(coded.__wrapped__, float)
-        return {
-            described.get_format().format(name=name, field=field): constant(float(values[0]))
-            | {
-                (dummies[k - 1],): float(values[k] - values[0])
-                for k in np.flatnonzero(values - values[0])
-            }
-            for field, values in zip(described.column_names, matrix.T, strict=True)
-        }
+        found = {}
+        for field, values in zip(described.column_names, matrix.T, strict=True):
+            polynomial = constant(float(values[0]))
+            for k in np.flatnonzero(values - values[0]):
+                polynomial[dummies[k - 1],] = float(values[k] - values[0])
+            found[described.get_format().format(name=name, field=field)] = polynomial
+        return found
 
     return Coding(columns(False), columns(True))
 
@@ -72,7 +66,8 @@ def directions(coding: Coding) -> dict[str, dict[str, float]]:
         return {}
     dummies = sorted({m for polynomial in coding.reduced.values() for m in polynomial if m})
     matrix = as_matrix(list(coding.reduced.values()), [(), *dummies])[1:]
-    if matrix.shape != (np.linalg.matrix_rank(matrix),) * 2:
+    rank = np.linalg.matrix_rank(matrix)
+    if matrix.shape != (rank, rank):
         return {}
     return {
         name: {dummies[k][0]: float(change[k]) for k in np.flatnonzero(np.abs(change) > 1e-12)}

@@ -29,8 +29,13 @@ def sources(tree: ast.expr) -> tuple[str, ...]:
     return tuple(dict.fromkeys(node.id for node in ast.walk(tree) if isinstance(node, Column)))
 
 
+def free_names(tree: ast.AST) -> set[str]:
+    """Those that are not columns."""
+    return {node.id for node in ast.walk(tree) if type(node) is ast.Name}
+
+
 def borrowed(tree: ast.expr, caller: Mapping[str, Any]) -> Scope:
-    names = {node.id for node in ast.walk(tree) if type(node) is ast.Name}
+    names = free_names(tree)
     for name in sorted(names & FUNCTIONS.keys()):
         if callable(callers := caller.get(name)) and callers is not FUNCTIONS[name]:
             warn(f"In a formula {name} is the built-in one, not yours. To use yours, rename it.")
@@ -61,8 +66,8 @@ def evaluate(
     code: str, name: str, columns: list[Any], scope: Mapping[str, Any], state: dict[str, Any]
 ) -> Any:
     """`state` keeps what a transformation learns from the data, such as a spline's knots."""
-    for lost in (key for key, value in scope.items() if value is Unsaved):
-        if any(isinstance(n, ast.Name) and n.id == lost for n in ast.walk(ast.parse(code))):
+    for lost, value in scope.items():
+        if value is Unsaved and lost in free_names(ast.parse(code)):
             raise MomentemError(
                 f"Cannot compute {name}, since your {lost} could not be saved with the result. "
                 "Fit again, or add the term to the data as a column and fit that."

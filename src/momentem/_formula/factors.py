@@ -40,7 +40,7 @@ class FactorReader:
             return code_factor(name, variable, **options)
         if isinstance(tree, ast.Call) and function in POLYNOMIALS:
             insides, options = read_call(tree, self.in_use.scope)
-            bases = [*map(self.polynomial, insides)]
+            bases = [self.polynomial(inside) for inside in insides]
             return Coding(
                 _poly_columns(name, bases, options["degree"], options["raw"], self.in_use)
             )
@@ -136,7 +136,7 @@ class FactorReader:
         columns = {f"{name}[{key}]": part.in_units for key, part in parts.items()}
         total = sum(self.in_use.values[part.name] for part in parts.values())
         spans_one = np.allclose(total, 1, rtol=0, atol=1e-9)
-        return Coding(columns, dict([*columns.items()][1:]) if spans_one else {})
+        return Coding(columns, dict(list(columns.items())[1:]) if spans_one else {})
 
 
 def _poly_columns(
@@ -158,12 +158,11 @@ def _poly_columns(
     degrees: list[tuple[int, ...]] = [()]
     for _ in bases:
         degrees = [(*d, k) for k, d in product(range(top + 1), degrees) if sum(d) + k <= top]
-    return {
-        f"{name}[{'.'.join(map(str, each))}]": multiply(
-            *(ladder[k - 1] for ladder, k in zip(ladders, each, strict=True) if k)
-        )
-        for each in degrees[1:]
-    }
+    columns = {}
+    for each in degrees[1:]:
+        parts = [ladder[k - 1] for ladder, k in zip(ladders, each, strict=True) if k]
+        columns[f"{name}[{'.'.join(map(str, each))}]"] = multiply(*parts)
+    return columns
 
 
 def _orthogonal(name: str, base: Polynomial, top: int, in_use: VariablesInUse) -> list[Polynomial]:
@@ -171,20 +170,19 @@ def _orthogonal(name: str, base: Polynomial, top: int, in_use: VariablesInUse) -
     if degree(base) != 1:
         raise MomentemError(f"{name} must hold variables or scores, not products. Add raw=True.")
     weights = {monomial[0]: value for monomial, value in base.items() if monomial}
-    size = float(np.linalg.norm([*weights.values()]))
+    size = float(np.linalg.norm(list(weights.values())))
     unit: Polynomial = {(variable,): value / size for variable, value in weights.items()}
-    coded = [in_use.variables[v].encode(in_use.values[v])[0] for v in weights]
-    observed = np.array([*unit.values()]) @ coded
+    observed = in_use.weighted_sum({variable: value for (variable,), value in unit.items()})
     observed = observed[~np.isnan(observed)]
     if len(np.unique(observed)) <= top:
         raise MomentemError(
             f"{', '.join(weights)} has too few values for {name}. Lower the degree."
         )
-    return [
-        {
-            monomial: float(value) * times
-            for exponent, value in enumerate(np.polynomial.polynomial.polyfit(observed, column, k))
-            for monomial, times in power(unit, exponent).items()
-        }
-        for k, column in enumerate(np.asarray(poly(observed, top)).T, 1)
-    ]
+    polynomials = []
+    for k, column in enumerate(np.asarray(poly(observed, top)).T, 1):
+        polynomial = {}
+        for exponent, value in enumerate(np.polynomial.polynomial.polyfit(observed, column, k)):
+            for monomial, times in power(unit, exponent).items():
+                polynomial[monomial] = float(value) * times
+        polynomials.append(polynomial)
+    return polynomials

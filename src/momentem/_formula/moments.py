@@ -28,7 +28,8 @@ class JointMoments(NamedTuple):
 
     def of(self, weights: Mapping[str, float]) -> Moments:
         """Of a weighted sum."""
-        places, by = [self.names.index(name) for name in weights], np.array([*weights.values()])
+        places = [self.names.index(name) for name in weights]
+        by = np.array(list(weights.values()))
         variance = by @ self.cov[np.ix_(places, places)] @ by
         return Moments(float(by @ self.mean[places]), float(variance) ** 0.5)
 
@@ -49,12 +50,11 @@ class Standardiser:
         weights = {monomial[0]: value for monomial, value in inside.items() if monomial}
         correction = 1.0
         if any(in_use.variables[name].incomplete for name in weights):
-            guess = Moments(0.0, float(np.linalg.norm([*weights.values()])))
+            guess = Moments(0.0, float(np.linalg.norm(list(weights.values()))))
             mean, sd = moments = self.estimated.of(weights) if self.estimated else guess
             self.assumed.append((weights, moments))
         else:  # as formulaic has it, but for the weights
-            coded = [in_use.variables[name].encode(in_use.values[name])[0] for name in weights]
-            values, n = np.array([*weights.values()]) @ coded, len(self.weight)
+            values, n = in_use.weighted_sum(weights), len(self.weight)
             mean = float(self.weight @ values) / n
             sd = float(self.weight @ (values - mean) ** 2 / n) ** 0.5
             correction = np.sqrt(n / (n - options.get("ddof", 0)))

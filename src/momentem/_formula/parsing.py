@@ -19,6 +19,8 @@ _PARSER = DefaultFormulaParser(feature_flags=DefaultFormulaParser.FeatureFlags.T
 _LONGEST_FORMULA = 100 * MOST_COEFFICIENTS
 # Products that formulaic forms before it merges the duplicates.
 _MOST_PRODUCTS = 30 * MOST_COEFFICIENTS
+# What formulaic raises on a formula that it cannot parse.
+_UNREADABLE = (FormulaicError, SyntaxError, ValueError, TypeError, AttributeError, StopIteration)
 _TOO_MANY = (
     f"The formula expands to too many terms: the limit is {MOST_COEFFICIENTS:,}. "
     "List the products that you need, rather than crossing everything."
@@ -52,10 +54,8 @@ def parse_formula(
     context: dict[str, Any] = {}
     try:
         hidden = Hidden(formula)
-        tokens = [
-            *map(hidden.restore, _PARSER.get_tokens_from_formula(hidden.formula, context=context))
-        ]
-        tree = _PARSER.get_ast_from_tokens(tokens, context=context)
+        tokens = _PARSER.get_tokens_from_formula(hidden.formula, context=context)
+        tree = _PARSER.get_ast_from_tokens([hidden.restore(t) for t in tokens], context=context)
         if not isinstance(tree, ASTNode) or tree.operator.symbol != "~" or len(tree.args) != 2:
             raise MomentemError('The formula needs an outcome, a ~ and predictors: "y ~ x * z".')
         if not isinstance(left := tree.args[0], Token) or is_literal(outcome := left.to_factor()):
@@ -69,14 +69,7 @@ def parse_formula(
         raise
     except RecursionError as error:
         raise MomentemError(_TOO_MANY) from error
-    except (
-        FormulaicError,
-        SyntaxError,
-        ValueError,
-        TypeError,
-        AttributeError,
-        StopIteration,
-    ) as error:
+    except _UNREADABLE as error:
         if hint := other_dialect(formula):
             raise MomentemError(hint) from error
         reason = re.sub(r"\x1b\[[\d;]*m", "", str(error)).partition("\n")[0]
@@ -157,10 +150,11 @@ def _report_lost_terms(
         # x - a * b may remove just part of a * b. But 0 * z is read as -1 * z, and is a slip.
         if all(term.degree for term in removed) and len(absent) < len(removed):
             continue
-        lost = str((numbers or absent or [""])[0])
-        if not lost or (
-            not is_crossed and (lost in left_out or (lost == "1" and not has_intercept))
-        ):
+        if not absent:
+            continue
+        lost = str(numbers[0] if numbers else absent[0])
+        is_harmless = lost in left_out or (lost == "1" and not has_intercept)
+        if not lost or (is_harmless and not is_crossed):
             continue
         message = (
             f"In a formula a minus sign removes a term, and there is no term {lost} to remove "

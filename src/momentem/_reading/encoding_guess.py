@@ -16,7 +16,10 @@ _TO_WESTERN = {
 class EncodingGuess:
     is_unreported: bool = False
 
-    def decode(self, content: bytes) -> str:
+    def decode(self, content: bytes, known: str | None = None) -> str:
+        """There is nothing to guess if the encoding is known."""
+        if known:
+            return content.decode(known, "backslashreplace")
         try:
             return content.decode()
         except UnicodeError:

@@ -5,7 +5,6 @@ import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +43,9 @@ class Readings(NamedTuple):
     point: float | None
     comma: float | None
 
+    def with_mark(self, mark: str) -> float | None:
+        return self.point if mark == "." else self.comma
+
 
 _NOT_A_NUMBER = Readings(None, None)
 
@@ -74,8 +76,8 @@ def number_positions(cells: Sequence[Cell]) -> set[int]:
         shapes = "\0".join(cells).translate(_TO_SHAPE).split("\0")  # type: ignore[arg-type]
     except TypeError:  # A sheet stores some cells as numbers.
         return {position for position, cell in enumerate(cells) if is_numeral(cell)}
-    numeric = set(filter(_has_shape_of_number, set(shapes)))
-    positions = set(compress(range(len(cells)), map(numeric.__contains__, shapes)))
+    numeric = {shape for shape in set(shapes) if _has_shape_of_number(shape)}
+    positions = {position for position, shape in enumerate(shapes) if shape in numeric}
     if all(map(_SIMPLE.fullmatch, numeric)):
         return positions
     # Thousands are not grouped after a leading zero, which the shape hides.
@@ -146,8 +148,8 @@ class Notation:
                     f"{locate(cell)} holds {cell!r}, but the decimal mark is {mark!r}, {reason}. "
                     "Write the column's numbers in one way."
                 )
-        side = ".,".index(mark)
-        return {cell: value for cell, both in found.items() if (value := both[side]) is not None}
+        values = {cell: both.with_mark(mark) for cell, both in found.items()}
+        return {cell: value for cell, value in values.items() if value is not None}
 
     def _settle(self, found: dict[Cell, Readings], locate: Callable[[Cell], str]) -> str:
         """The mark for a column that shows none beyond doubt, as when it holds only 1,234."""

@@ -15,7 +15,7 @@ Source = str | os.PathLike[str] | BinaryIO
 # A plain file stays on disk, so that a large one is never held in memory whole.
 Content = Path | bytes
 
-_HEAD = 4096
+HEAD_LENGTH = 4096
 _MOST_LAYERS = 3
 _ARCHIVES = {
     "gz": rb"\x1f\x8b",
@@ -70,7 +70,7 @@ def whole(content: Content) -> bytes:
 
 def head_of(content: Content) -> bytes:
     with opened(content) as file:
-        return file.read(_HEAD)
+        return file.read(HEAD_LENGTH)
 
 
 def _recognise(content: Content, signatures: dict[str, bytes]) -> str | None:

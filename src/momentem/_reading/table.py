@@ -23,7 +23,7 @@ else:
 # The cell of a formula that no spreadsheet program has calculated.
 UNCALCULATED = "#UNCALCULATED!"
 _NUMERIC = {"floating", "integer", "integer-na", "mixed-integer-float", "decimal"}
-_FIRST_INEXACT = 2**53
+FIRST_INEXACT = 2**53
 
 
 class Cells(NamedTuple):
@@ -96,7 +96,7 @@ def values_of(series: "pd.Series[Any]") -> Cells | Numbers:
     kind = pd.api.types.infer_dtype(series, skipna=True)
     if kind in _NUMERIC:
         values = series.to_numpy(dtype=np.float64, na_value=np.nan)
-        if kind == "floating" or not (np.abs(values) >= _FIRST_INEXACT).any():
+        if kind == "floating" or not (np.abs(values) >= FIRST_INEXACT).any():
             return values
     pairs = zip(series.tolist(), series.isna(), strict=True)
     return Cells.of(["" if absent else as_cell(value) for value, absent in pairs])

@@ -4,14 +4,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from momentem._errors import warn
+from momentem._table.names import plural
 
-_REPEATED = [
-    float(digit * (width - 1) + last)
-    for width in range(2, 10)
-    for digit, last in ("99", "98", "97", "96", "88", "77", "66")
-] + [99.9, 999.9, 9999.9, 99.99, 999.99, 9999.99]
+# Such as 99, 998 and 7777, in fields of 2 to 9 digits.
+_ENDINGS = ("99", "98", "97", "96", "88", "77", "66")
+_REPEATED = [float(end.rjust(width, end[0])) for width in range(2, 10) for end in _ENDINGS]
+_REPEATED += [99.9, 999.9, 9999.9, 99.99, 999.99, 9999.99]
 _CODES = frozenset([9.0, -7.0, -8.0, -9.0, *_REPEATED, *(-code for code in _REPEATED)])
-_CODE_ARRAY = np.array(list(_CODES))
 
 
 def warn_of_codes(name: str, values: NDArray[np.float64], low: float, high: float) -> None:
@@ -20,7 +19,7 @@ def warn_of_codes(name: str, values: NDArray[np.float64], low: float, high: floa
         return
     # Distinct values, so that it does not matter how much of the column holds a code.
     distinct = np.unique(values[np.isfinite(values)])
-    ordinary = distinct[~np.isin(distinct, _CODE_ARRAY)]
+    ordinary = distinct[~np.isin(distinct, list(_CODES))]
     if not ordinary.size:
         return
     below = _far(distinct[distinct < ordinary[0]][::-1], ordinary[0], ordinary)
@@ -33,10 +32,10 @@ def warn_of_codes(name: str, values: NDArray[np.float64], low: float, high: floa
     spelt = [f"{code:.12g}" for code in codes]
     flags = " ".join(f"--na {name}={code}" for code in spelt)
     warn(
-        f"Column {name!r} holds {' and '.join(spelt)} in {count} row{'s' * (count > 1)}, far from "
-        f"its other values ({rest[0]:g} to {rest[-1]:g}). If that is a code for missing, declare "
-        f"it with {flags} (in Python, na={{{name!r}: [{', '.join(spelt)}]}} in momentem.read, or "
-        "replace it with NaN). Until then it counts as a real value."
+        f"Column {name!r} holds {' and '.join(spelt)} in {count} {plural('row', count)}, far "
+        f"from its other values ({rest[0]:g} to {rest[-1]:g}). If that is a code for missing, "
+        f"declare it with {flags} (in Python, na={{{name!r}: [{', '.join(spelt)}]}} in "
+        "momentem.read, or replace it with NaN). Until then it counts as a real value."
     )
 
 

@@ -1,4 +1,4 @@
-"""Find the column that a user means by a name."""
+"""Find the column that a user means by a name, and word names and counts for messages."""
 
 import unicodedata
 from collections.abc import Sequence
@@ -11,10 +11,10 @@ FROM_FILE = "momentem.from_file"
 # Key of the numbers under which a file stored its labelled factors, as {column: {level: code}}.
 LEVEL_CODES = "momentem.level_codes"
 DATA_ROW = "data row"  # the index by which the command counts rows from 1, for its messages
-_LISTED = 10
+MOST_LISTED = 10
 
 
-def fold(name: str) -> str:
+def _fold(name: str) -> str:
     """The name without its letter case and spaces."""
     return "".join(name.split()).casefold()
 
@@ -29,7 +29,7 @@ def match_name(name: str, available: Sequence[str], *, loose: bool) -> str | Non
         return alike[0]
     if not loose:
         return None
-    matches = {other for other in available if fold(other) == fold(name)}
+    matches = {other for other in available if _fold(other) == _fold(name)}
     return matches.pop() if len(matches) == 1 else None
 
 
@@ -37,19 +37,22 @@ def _look(name: str) -> str:
     return unicodedata.normalize("NFC", name).replace("\N{MICRO SIGN}", "\N{GREEK SMALL LETTER MU}")
 
 
+def plural(noun: str, count: int) -> str:
+    return f"{noun}s" if count > 1 else noun
+
+
 def list_names(names: Sequence[str]) -> str:
     """The first few names, quoted, for a message."""
-    listed = ", ".join(map(repr, names[:_LISTED]))
-    return listed if len(names) <= _LISTED else f"{listed} and {len(names) - _LISTED} more"
+    listed = ", ".join(map(repr, names[:MOST_LISTED]))
+    return listed if len(names) <= MOST_LISTED else f"{listed} and {len(names) - MOST_LISTED} more"
 
 
 def unknown_column(name: str, available: Sequence[str], otherwise: str = "") -> MomentemError:
     """The error for a name that matches no column, with a suggestion where one is close."""
-    folded = [fold(other) for other in available]
-    keys = get_close_matches(fold(name), set(folded))
-    if fold(name) in keys:
-        keys = [fold(name)]
-    close = [other for key in keys for other in available if fold(other) == key]
+    keys = get_close_matches(_fold(name), {_fold(other) for other in available})
+    if _fold(name) in keys:
+        keys = [_fold(name)]
+    close = [other for key in keys for other in available if _fold(other) == key]
     if close:
         hint = f"Did you mean {' or '.join(map(repr, close))}?"
     elif len(available):

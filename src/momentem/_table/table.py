@@ -13,6 +13,7 @@ from momentem._errors import MomentemError
 from momentem._table.names import FROM_FILE, match_name, unknown_column
 
 _NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal"}
+FIRST_INEXACT = 2**53  # from here on, floats skip whole numbers
 
 
 class Table:
@@ -63,7 +64,7 @@ class Table:
                 column = _from_polars(column)
             if column.dtype == object and types.infer_dtype(column.dropna()) in _NUMBERS:
                 column = _as_numbers(column)
-            column = column if self._kept is None else column.iloc[self._kept]
+            column = self._kept_rows(column)
             if column.dtype.kind not in "biuf":
                 self._refuse_collections(name, column)
             self._columns[name] = column
@@ -73,19 +74,18 @@ class Table:
         """The column with no conversion to floats, which would merge long labels."""
         self.column(name)
         column = self._whole(name)
-        exact = (
-            column if isinstance(column, pd.Series) else pd.Series(column.to_list(), dtype=object)
-        )
-        return exact if self._kept is None else exact.iloc[self._kept]
+        if not isinstance(column, pd.Series):
+            column = pd.Series(column.to_list(), dtype=object)
+        return self._kept_rows(column)
 
     def missing(self, name: str) -> Flags:
         if name not in self._missing:
             column = self.column(name)
             # Arrow and nullable floats can hold NaN as well as null.
-            is_float = column.dtype.kind == "f"
-            self._missing[name] = (
-                np.isnan(as_floats(column)) if is_float else column.isna().to_numpy()
-            )
+            if column.dtype.kind == "f":
+                self._missing[name] = np.isnan(as_floats(column))
+            else:
+                self._missing[name] = column.isna().to_numpy()
         return self._missing[name]
 
     def row(self, flagged: Flags) -> str:
@@ -93,6 +93,9 @@ class Table:
         first = f"{self.index.name or 'row'} {self.index[int(flagged.argmax())]}"
         others = int(flagged.sum()) - 1
         return f"{first} and {others:,} more" if others else first
+
+    def _kept_rows(self, column: "pd.Series[Any]") -> "pd.Series[Any]":
+        return column if self._kept is None else column.iloc[self._kept]
 
     def _whole(self, name: str) -> Any:
         if (found := self.find(name)) is None:
@@ -129,7 +132,7 @@ def _as_numbers(column: "pd.Series[Any]") -> "pd.Series[Any]":
     numbers: pd.Series[Any] = pd.to_numeric(column, errors="coerce")
     if numbers.dtype == object:
         numbers = numbers.astype(float)
-    if numbers.dtype.kind == "f" and 2**53 <= numbers.abs().max() < 2**63:
+    if numbers.dtype.kind == "f" and FIRST_INEXACT <= numbers.abs().max() < 2**63:  # Int64's end
         cells = [
             None if pd.isna(number) else cell for cell, number in zip(column, numbers, strict=True)
         ]
@@ -164,9 +167,9 @@ def _as_frame(data: object) -> Any:
 
 def _keep_long_numbers(cells: Any) -> Any:
     """pandas makes floats of a list of whole numbers that has a gap."""
-    is_long = isinstance(cells, list | tuple) and any(
-        type(c) is int and abs(c) > 2**53 for c in cells
-    )
+    if not isinstance(cells, list | tuple):
+        return cells
+    is_long = any(type(cell) is int and abs(cell) > FIRST_INEXACT for cell in cells)
     return np.array(cells, object) if is_long else cells
 
 

@@ -12,32 +12,31 @@ import numpy as np
 import pandas as pd
 
 from momentem._errors import MomentemError, warn
-from momentem._table.names import LEVEL_CODES
-from momentem._table.table import Table, as_floats, is_number
+from momentem._table.names import LEVEL_CODES, MOST_LISTED
+from momentem._table.table import FIRST_INEXACT, Table, as_floats, is_number
 
 _MOST_LABELS = 1000  # more levels than this are names or free text
-# In bytes: a column's label, and a value's.
-_LONGEST = {".sav": (255, 120), ".dta": (80, 32000)}
 
 
 class _Limits(NamedTuple):
-    illegal: str  # characters
-    longest: int  # in bytes
+    """What each program allows. Lengths are in bytes."""
+
+    illegal: str  # characters in a name
     reserved: str  # whole names
     ignores_case: bool
+    longest_name: int
+    longest_column_label: int
+    longest_value_label: int
 
 
+_SPSS_RESERVED = r"(?i)all|and|by|eq|ge|gt|le|lt|ne|not|or|to|with|[\W\d_].*"
+_STATA_RESERVED = (
+    r"_all|_b|byte|_coef|_cons|double|float|if|in|int|long|_n|_N|_pi|_pred|_rc|_se|_skip|"
+    r"str\d+|strL|using|with|\d.*"
+)
 _LIMITS = {
-    ".sav": _Limits(
-        r"[^\w.]+", 64, r"(?i)all|and|by|eq|ge|gt|le|lt|ne|not|or|to|with|[\W\d_].*", True
-    ),
-    ".dta": _Limits(
-        r"[^A-Za-z0-9_]+",
-        32,
-        r"_all|_b|byte|_coef|_cons|double|float|if|in|int|long|_n|_N|_pi|_pred|_rc|_se|_skip|"
-        r"str\d+|strL|using|with|\d.*",
-        False,
-    ),
+    ".sav": _Limits(r"[^\w.]+", _SPSS_RESERVED, True, 64, 255, 120),
+    ".dta": _Limits(r"[^A-Za-z0-9_]+", _STATA_RESERVED, False, 32, 80, 32000),
 }
 
 
@@ -58,7 +57,7 @@ def write_labelled(
         for key in ("labels", "value_labels", LEVEL_CODES)
     )
     given = [str(name) for name in frame]
-    names, (longest, longest_value) = legal_names(given, suffix), _LONGEST[suffix]
+    names, limits = legal_names(given, suffix), _LIMITS[suffix]
     table = Table(frame.set_axis(names, axis=1))
     columns, titles, named_values, measures = {}, {}, {}, {}
     for old, name in zip(given, names, strict=True):
@@ -72,14 +71,14 @@ def write_labelled(
         if suffix == ".dta":  # Stata labels whole numbers only
             found = {int(code): text for code, text in found.items() if _fits_stata(code)}
         if found:
-            named_values[name] = {
-                code: cut(str(text), longest_value) for code, text in found.items()
-            }
-        if title := labels.get(old, old * (name != old)):
-            titles[name] = cut(str(title), longest)
+            longest = limits.longest_value_label
+            named_values[name] = {code: _cut(str(text), longest) for code, text in found.items()}
+        if title := labels.get(old, "" if name == old else old):
+            titles[name] = _cut(str(title), limits.longest_column_label)
     if renamed := [f"{old} as {new}" for old, new in zip(given, names, strict=True) if old != new]:
-        more = f", and {len(renamed) - 10} more" * (len(renamed) > 10)
-        warn(f"A {suffix} file cannot hold some names, so it has {', '.join(renamed[:10])}{more}.")
+        listed = ", ".join(renamed[:MOST_LISTED])
+        more = f", and {len(renamed) - MOST_LISTED} more" if len(renamed) > MOST_LISTED else ""
+        warn(f"A {suffix} file cannot hold some names, so it has {listed}{more}.")
 
     pyreadstat = require_writer(suffix)
     options: dict[str, Any] = {"column_labels": titles, "variable_value_labels": named_values}
@@ -113,7 +112,7 @@ def _coded(
     codes = [float(stored[level]) for level in levels if level in stored]
     labels = dict(zip(codes, map(str, levels), strict=False))
     if factor.categories.dtype.kind in "iuf":
-        codes, labels = [*map(float, levels)], {}
+        codes, labels = [float(level) for level in levels], {}
     elif len(codes) < len(levels) or (suffix == ".dta" and not all(map(_fits_stata, codes))):
         codes = [place + 1.0 for place in range(len(levels))]
         labels = dict(zip(codes, map(str, levels), strict=True))
@@ -124,7 +123,7 @@ def _plain(column: "pd.Series[Any]") -> "pd.Series[Any]":
     """Floats, dates or text. Whole numbers too long for a float become text."""
     if is_number(column):
         numbers = as_floats(column)
-        if column.dtype.kind not in "iu" or not (abs(numbers) >= 2**53).any():
+        if column.dtype.kind not in "iu" or not (abs(numbers) >= FIRST_INEXACT).any():
             return pd.Series(numbers)
     if isinstance(column.dtype, np.dtype) and column.dtype.kind == "M":
         return column
@@ -133,7 +132,7 @@ def _plain(column: "pd.Series[Any]") -> "pd.Series[Any]":
 
 
 def _fits_stata(code: float) -> bool:
-    return float(code).is_integer() and abs(code) <= 2_147_483_620
+    return float(code).is_integer() and abs(code) <= 2_147_483_620  # Stata's largest long
 
 
 def legal_names(names: list[str], suffix: str) -> list[str]:
@@ -146,7 +145,7 @@ def legal_names(names: list[str], suffix: str) -> list[str]:
         name, number = wanted[place], 1
         while fold(name) in taken:
             number += 1
-            name = f"{cut(wanted[place], limits.longest - 1 - len(str(number)))}_{number}"
+            name = f"{_cut(wanted[place], limits.longest_name - 1 - len(str(number)))}_{number}"
         found[place] = name
         taken.add(fold(name))
     return [found[place] for place in range(len(names))]
@@ -156,10 +155,10 @@ def _mend(name: str, limits: _Limits) -> str:
     if re.search(limits.illegal, name):
         name = re.sub(limits.illegal, "_", name).strip("_")
     if not name or re.fullmatch(limits.reserved, name):
-        name = f"v{'_' * name[:1].isalpha()}{name}"
-    return cut(name, limits.longest).rstrip(".")
+        name = f"v_{name}" if name[:1].isalpha() else f"v{name}"
+    return _cut(name, limits.longest_name).rstrip(".")
 
 
-def cut(text: str, size: int) -> str:
+def _cut(text: str, size: int) -> str:
     """To a number of bytes, and never within a character."""
     return text.encode()[:size].decode(errors="ignore")

@@ -75,4 +75,4 @@ def _flat(frame: pd.DataFrame) -> pd.DataFrame:
     only_counts = isinstance(index, pd.RangeIndex) and index.name in (None, DATA_ROW)
     flat = frame.reset_index(drop=only_counts or index.name in frame, allow_duplicates=True)
     flat.attrs = {}
-    return flat.set_axis([*map(str, flat.columns)], axis=1)
+    return flat.set_axis([str(name) for name in flat.columns], axis=1)

@@ -19,8 +19,10 @@ from momentem._formula.syntax.arguments import read_call, score_items, unwrap
 from momentem._formula.variables.in_use import STANDARDISERS, VariablesInUse
 from momentem._formula.variables.values import missing_rows
 from momentem._formula.variables.variable import Variable
+from momentem._table.names import plural
 
 Summands = list[tuple[float, ast.expr]]
+_MOST_NAMED = 5  # columns in a warning, which a long score would swamp
 _LOGARITHMS = {f"{module}log{base}" for module in ("", "np.") for base in ("", "2", "10")}
 
 
@@ -73,9 +75,9 @@ def warn_of_lost_rows(label: str, outcome: Variable, predictors: VariablesInUse)
     else:
         remedy = "To use them, make the outcome a column, such as the mean of the items answered."
     warn(
-        f"The outcome {label} counts as missing in {lost:,} row{'s' * (lost > 1)} with some of its "
-        f"columns but not {' or '.join(gaps[:5])}. That biases the estimates if the gaps depend on "
-        f"the values that are there. {remedy}"
+        f"The outcome {label} counts as missing in {lost:,} {plural('row', lost)} with some of "
+        f"its columns but not {' or '.join(gaps[:_MOST_NAMED])}. That biases the estimates if the "
+        f"gaps depend on the values that are there. {remedy}"
     )
 
 
@@ -125,10 +127,10 @@ def _summands(tree: ast.expr, reader: FactorReader, weight: float = 1.0) -> Summ
             parts = [(1.0, left), (-1.0 if isinstance(sign, ast.Sub) else 1.0, right)]
         case ast.BinOp(left, ast.Mult(), right) if value := reader.scalar(left):
             parts = [(value, right)]
-        case ast.BinOp(left, ast.Mult() | ast.Div() as sign, right) if value := reader.scalar(
-            right
-        ):
-            parts = [(value if isinstance(sign, ast.Mult) else 1 / value, left)]
+        case ast.BinOp(left, ast.Mult(), right) if value := reader.scalar(right):
+            parts = [(value, left)]
+        case ast.BinOp(left, ast.Div(), right) if value := reader.scalar(right):
+            parts = [(1 / value, left)]
         case ast.Call(log, [ast.BinOp(left, ast.Mult() | ast.Div() as sign, right)], []) if (
             expressions.called(tree) in _LOGARITHMS and _are_positive([left, right], reader)
         ):

@@ -2,17 +2,19 @@
 
 import ast
 from dataclasses import replace
+from typing import NoReturn
 
 import numpy as np
 import pandas as pd
 
+from momentem._engine.arrays import Flags
 from momentem._errors import MomentemError
 from momentem._formula import expressions
 from momentem._formula.factors import FactorReader
 from momentem._formula.outcomes.continuous import Outcome
 from momentem._formula.syntax.arguments import FACTORS, unwrap
 from momentem._formula.variables.in_use import STANDARDISERS
-from momentem._formula.variables.variable import Level, Variable, as_level
+from momentem._formula.variables.variable import Level, Variable, as_level, require_listed
 from momentem._table.table import Table
 
 MOST_LEVELS = 50
@@ -41,19 +43,18 @@ def _count(tree: ast.expr, reader: FactorReader) -> Variable:
             'family="ordinal" for categories.'
         )
     values = reader.in_use.values[variable.name]
-    remedies = {
-        "negative": (values < 0, "If that is a code for missing, set it to NaN."),
-        "fractional": (
-            values % 1 > 0,
-            "For a rate, give the count as the outcome and add offset(log(exposure)).",
-        ),
-    }
-    for fault, (flagged, remedy) in remedies.items():
-        if flagged.any():
-            raise MomentemError(
-                f"The count {label} is {fault} ({values[flagged][0]:g}) in "
-                f"{reader.in_use.table.row(flagged)}. Counts are whole numbers from 0. {remedy}"
-            )
+
+    def refuse(fault: str, flagged: Flags, remedy: str) -> NoReturn:
+        raise MomentemError(
+            f"The count {label} is {fault} ({values[flagged][0]:g}) in "
+            f"{reader.in_use.table.row(flagged)}. Counts are whole numbers from 0. {remedy}"
+        )
+
+    if (negative := values < 0).any():
+        refuse("negative", negative, "If that is a code for missing, set it to NaN.")
+    if (fractional := values % 1 > 0).any():
+        remedy = "For a rate, give the count as the outcome and add offset(log(exposure))."
+        refuse("fractional", fractional, remedy)
     return replace(variable, levels=())
 
 
@@ -100,10 +101,7 @@ def _order(
     order = list(found.levels if listed is None else map(as_level, listed))
     if first is not None:
         order = [first, *(level for level in order if level != first)]
-    if left_out := [level for level in found.levels if level not in order]:
-        raise MomentemError(
-            f"{label} leaves out the level {left_out[0]!r}. List it, or set it to NaN."
-        )
+    require_listed(label, found.levels, order)
     _require_rows(label, [level for level in order if level not in found.levels])
     return order
 

@@ -43,9 +43,8 @@ def read_call(call: ast.Call, scope: Mapping[str, Any]) -> tuple[list[ast.expr],
         option: expressions.evaluate(expressions.code(tree), name, [], scope, {})
         for option, tree in given.items()
     }
-    return _unbind(call.args[:count]) if function in POLYNOMIALS else call.args[
-        :1
-    ], defaults | values
+    variables = _unbind(call.args[:count]) if function in POLYNOMIALS else call.args[:1]
+    return variables, defaults | values
 
 
 def score_items(tree: ast.expr) -> list[tuple[float, ast.expr]] | None:

@@ -71,11 +71,12 @@ class _MarkColumns(ast.NodeTransformer):
         elif function.id in ("poly", "polym", "scale", "standardize"):
             for keyword in node.keywords:  # nor does one called T or t hide TRUE
                 keyword.value = self._truth(keyword.value) or keyword.value
-        if type(function) is ast.Name and r_spellings.is_meant(
-            function.id, len(node.args) + len(node.keywords), self.caller.get(function.id)
-        ):
-            function = ast.Attribute(ast.Name(r_spellings.PREFIX), function.id)
-        return ast.Call(function, [*map(self.visit, node.args)], [*map(self.visit, node.keywords)])
+        count = len(node.args) + len(node.keywords)
+        name = function.id if type(function) is ast.Name else ""
+        if name and r_spellings.is_meant(name, count, self.caller.get(name)):
+            function = ast.Attribute(ast.Name(r_spellings.PREFIX), name)
+        arguments = [self.visit(argument) for argument in node.args]
+        return ast.Call(function, arguments, [self.visit(keyword) for keyword in node.keywords])
 
     def visit_Compare(self, node: ast.Compare) -> Any:
         regrouped = r_spellings.regroup(node)
@@ -120,7 +121,7 @@ class _MarkColumns(ast.NodeTransformer):
 
 def _refuse_outside_rows(node: ast.AST, table: Table, caller: Mapping[str, Any]) -> None:
     """Nothing says that the rows of d.k or d["k"] are the table's. d.k.mean() is just a number."""
-    names = {part.id for part in ast.walk(node) if type(part) is ast.Name} - FUNCTIONS.keys()
+    names = expressions.free_names(node) - FUNCTIONS.keys()
     scope = {name: caller[name] for name in names if name in caller}
     if not scope:
         return

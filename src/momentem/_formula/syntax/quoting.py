@@ -53,11 +53,10 @@ class Hidden:
     def _hide(self, found: re.Match[str]) -> str:
         piece = found[0]
         is_text = piece[0] in "\"'"
-        is_awkward = (
-            _MISREAD_IN_TEXT.search(piece)
-            if is_text
-            else piece[0] == "`" or piece in DOTTED or is_altered_by_python(piece)
-        )
+        if is_text:
+            is_awkward = bool(_MISREAD_IN_TEXT.search(piece))
+        else:
+            is_awkward = piece[0] == "`" or piece in DOTTED or is_altered_by_python(piece)
         if not is_awkward:
             return piece
         self._pieces.append(piece)

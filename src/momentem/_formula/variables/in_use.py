@@ -42,6 +42,11 @@ class VariablesInUse:
     def is_incomplete(self, tree: ast.expr) -> bool:
         return any(self.table.missing(name).any() for name in expressions.sources(tree))
 
+    def weighted_sum(self, weights: Mapping[str, float]) -> Floats:
+        """Of these variables' coordinates, in each row."""
+        coded = [self.variables[name].encode(self.values[name])[0] for name in weights]
+        return np.asarray(np.array(list(weights.values())) @ coded)
+
     def enter(self, tree: ast.expr, *, as_factor: bool = False) -> Any:
         """The expression as a Variable, as a dict of them if it has columns, or as a scalar."""
         name = expressions.display(tree)
@@ -151,9 +156,8 @@ class VariablesInUse:
     def _keep(self, variable: Variable, values: Floats) -> Variable:
         # One column of a spline speaks for all.
         if variable.code and not variable.part:
-            variable = replace(
-                variable, by_row=goes_by_row(variable, values, self.table, self.scope)
-            )
+            by_row = goes_by_row(variable, values, self.table, self.scope)
+            variable = replace(variable, by_row=by_row)
         self.variables[variable.name], self.values[variable.name] = variable, np.asarray(values)
         return variable
 
@@ -164,10 +168,8 @@ def _describe_numbers(variable: Variable, values: Floats, table: Table) -> Varia
     if not 1e-100 < high - low < 1e100 or high - low < 1e-13 * abs(high):
         if high - low > 1e-13 * abs(high):
             raise MomentemError(f"{name} runs from {low:g} to {high:g}. Choose other units for it.")
-        how = (
-            "is observed only once" if len(observed) == 1 else f"is {low:g} wherever it is observed"
-        )
-        raise MomentemError(f"{name} {how}, so it has no variance. Drop it from the formula.")
+        how = "observed only once" if len(observed) == 1 else f"{low:g} wherever it is observed"
+        raise MomentemError(f"{name} is {how}, so it has no variance. Drop it from the formula.")
     if variable.code is None and not table.from_file:
         warn_of_codes(name, values, low, high)
     centre = float(observed.sum()) / len(observed)

@@ -54,7 +54,9 @@ def compute(variable: Variable, table: Table, scope: Mapping[str, Any]) -> Any:
     if isinstance(value, np.ndarray) and value.ndim == 2:
         value = dict(enumerate(value.T))
     if isinstance(value, Mapping | pd.DataFrame):
-        return {key: in_all_rows(part) for key, part in value.items() if str(key)[:2] != "__"}
+        return {
+            key: in_all_rows(part) for key, part in value.items() if not str(key).startswith("__")
+        }
     return in_all_rows(value)
 
 
@@ -66,14 +68,15 @@ def read_values(variable: Variable, table: Table, scope: Mapping[str, Any]) -> F
     raw = compute(replace(variable, state=deepcopy(variable.state)), table, scope)
     if not isinstance(raw, pd.Series | dict):
         raise MomentemError(f"{variable.name} must give one value for each row of the data.")
-    column: Any = raw if variable.part is None else [*dict(raw).values()][variable.part]
+    column: Any = raw if variable.part is None else list(dict(raw).values())[variable.part]
     if not variable.categorical:
         return as_numbers(variable.name, column, table, missing)
     positions = level_positions(column, variable.levels, missing)
     if (unseen := positions < 0).any():
+        seen = list_names([str(level) for level in variable.levels])
         raise MomentemError(
             f"{variable.name} is {column.iloc[int(unseen.argmax())]!r} in {table.row(unseen)}, a "
-            f"level that the fit did not see. Use {list_names([*map(str, variable.levels)])}."
+            f"level that the fit did not see. Use {seen}."
         )
     return positions
 
@@ -127,9 +130,8 @@ def _reads_as_number(values: "pd.Series[Any]") -> Flags:
 
 def _plain(column: "pd.Series[Any]") -> "pd.Series[Any]":
     """A copy in a NumPy type where there is one, which any transformation can take."""
-    kind = column.dtype.kind
+    if not is_number(column):
+        return column.copy().reset_index(drop=True)
     # Narrow types would overflow or round in the user's arithmetic.
-    widest = (
-        {"b": bool, "i": np.int64, "u": np.int64}.get(kind, float) if is_number(column) else None
-    )
-    return (column.astype(widest) if widest else column.copy()).reset_index(drop=True)
+    widest = {"b": bool, "i": np.int64, "u": np.int64}.get(column.dtype.kind, float)
+    return column.astype(widest).reset_index(drop=True)

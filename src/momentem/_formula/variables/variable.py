@@ -1,11 +1,13 @@
 """A variable of the model: a column, or a transformation that is not a polynomial."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from momentem._engine.arrays import Floats
+from momentem._errors import MomentemError
 from momentem._formula.polynomials import Polynomial, constant
 
 Level = str | float | int | bool
@@ -48,6 +50,13 @@ class Variable:
         if self.categorical:
             return [(values == place).astype(float) for place in range(1, len(self.levels))]
         return [(values - self.centre) / self.spread]
+
+
+def require_listed(name: str, levels: Iterable[Level], listed: list[Level]) -> None:
+    if left_out := [level for level in levels if level not in listed]:
+        raise MomentemError(
+            f"{name} leaves out the level {left_out[0]!r}. List it, or set it to NaN."
+        )
 
 
 def as_level(value: Any) -> Level:

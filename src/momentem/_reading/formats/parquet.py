@@ -19,6 +19,7 @@ def read_parquet(content: bytes, request: Request) -> RawTable:
     columns = []
     for name in chosen:
         series = frame[name]
-        levels = series.cat.categories if isinstance(series.dtype, pd.CategoricalDtype) else []
-        columns.append(RawColumn(tidy(name), values_of(series), levels=[*map(as_cell, levels)]))
+        is_factor = isinstance(series.dtype, pd.CategoricalDtype)
+        levels = [as_cell(level) for level in series.cat.categories] if is_factor else []
+        columns.append(RawColumn(tidy(name), values_of(series), levels=levels))
     return RawTable(columns, range(1, file.metadata.num_rows + 1))

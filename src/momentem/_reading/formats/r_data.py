@@ -130,7 +130,7 @@ class _Reader:
         if kind == "LGL":
             return Cells.of(np.where(np.isnan(numbers), "", np.where(numbers, "True", "False")))
         if "Date" in classes or "POSIXct" in classes:
-            seconds = numbers * (86400 if "Date" in classes else 1)
+            seconds = numbers * (24 * 60 * 60 if "Date" in classes else 1)
             return values_of(pd.Series(seconds.astype("datetime64[s]")))
         return numbers
 
@@ -149,11 +149,9 @@ class _Reader:
         return [self._text(text.value or b"", text.info.gp) for text in item.value]
 
     def _text(self, stored: bytes, flags: int) -> str:
-        # R marks Windows' Western code page as Latin-1.
-        encoding = "cp1252" if flags & _LATIN1 else "utf-8" if flags & _UTF8 else self.encoding
-        return (
-            stored.decode(encoding, "backslashreplace") if encoding else self.guess.decode(stored)
-        )
+        if flags & _LATIN1:  # R marks Windows' Western code page as Latin-1.
+            return self.guess.decode(stored, "cp1252")
+        return self.guess.decode(stored, "utf-8" if flags & _UTF8 else self.encoding)
 
 
 def _numbers(item: _RObject) -> Numbers:

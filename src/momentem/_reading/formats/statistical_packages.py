@@ -29,9 +29,10 @@ _BAD_DATE = "holds a number that is too large or too small to be a date. Correct
 @dataclass
 class _File:
     read: Callable[..., Any]
-    stores_seconds: bool
-    # From the library's text to the user's.
-    decode: Callable[[str], str] = str
+    kind: str
+    # The user's text is in this encoding. If the library was told Latin-1, it is decoded again.
+    encoding: str | None = None
+    is_read_as_latin1: bool = False
     guess: EncodingGuess = field(default_factory=EncodingGuess)
 
     def table(self, request: Request) -> RawTable:
@@ -53,11 +54,11 @@ class _File:
             (first, length), (second, _) = self._columns(names[:half]), self._columns(names[half:])
             return first + second, length
         times = [name for name in names if pd.api.types.infer_dtype(frame[name].dropna()) == "time"]
-        if times and self.stores_seconds:
+        if times and self.kind != "dta":  # The others store a time as seconds.
             # The library gives a time of day, which would turn 25 hours into 1.
             seconds = self.read(usecols=times, disable_datetime_conversion=True)[0]
             for name in times:
-                frame[name] = [*map(_duration, seconds[name])]
+                frame[name] = [_duration(value) for value in seconds[name]]
         return [self._column(frame[name], about) for name in names], len(frame)
 
     def _column(self, series: "pd.Series[Any]", about: Any) -> RawColumn:
@@ -73,6 +74,11 @@ class _File:
             marked_as_scale=about.variable_measure.get(name) == "scale",
         )
 
+    def decode(self, text: str) -> str:
+        if self.is_read_as_latin1:
+            return self.guess.decode(text.encode("latin-1"), self.encoding)
+        return str(text)
+
     def _cell(self, cell: Cell) -> Cell:
         return self.decode(cell) if isinstance(cell, str) else cell
 
@@ -82,26 +88,16 @@ def read_statistical(content: bytes, kind: str, request: Request) -> RawTable:
         # Before version 1.3, pyreadstat reads only from a path.
         path = Path(folder, f"data.{kind}")
         path.write_bytes(content)
-        read, stores_seconds = (
-            partial(getattr(pyreadstat, _READERS[kind]), str(path)),
-            kind != "dta",
-        )
+        read = partial(getattr(pyreadstat, _READERS[kind]), str(path))
         if kind == "por":  # The format has a character set of its own.
-            return _File(read, stores_seconds).table(request)
+            return _File(read, kind).table(request)
         try:
-            return _File(partial(read, encoding=request.encoding), stores_seconds).table(request)
+            return _File(partial(read, encoding=request.encoding), kind).table(request)
         except (pyreadstat.ReadstatError, UnicodeError):
             # One bad byte in any label stops the library, which also knows other names for
             # encodings than Python does. Latin-1 lets every byte through.
-            guess = EncodingGuess()
-            decode = partial(_decode_again, request.encoding, guess)
-            as_bytes = partial(read, encoding="ISO-8859-1")
-            return _File(as_bytes, stores_seconds, decode, guess).table(request)
-
-
-def _decode_again(encoding: str | None, guess: EncodingGuess, text: str) -> str:
-    stored = text.encode("latin-1")
-    return stored.decode(encoding, "backslashreplace") if encoding else guess.decode(stored)
+            read = partial(read, encoding="ISO-8859-1")
+            return _File(read, kind, request.encoding, is_read_as_latin1=True).table(request)
 
 
 def _duration(seconds: float) -> str:

@@ -23,6 +23,7 @@ from momentem._table.names import list_names, match_name
 
 # For each sheet's name, a function that yields its rows, and whether the sheet is visible.
 _Sheets = dict[str, tuple[Callable[[], Iterable[list[Cell]]], bool]]
+_FEWEST_REPEATS = 4  # of the average word; a codebook repeats only a few, such as its types
 _FORMULA = re.compile(rb"</(?:\w+:)?f>")
 # A formula that gave empty text has the type "str" and an empty result.
 _NO_RESULT = re.compile(
@@ -83,13 +84,12 @@ def _holds_data(head: list[list[Cell]]) -> bool:
     """Rows with numbers, or words that recur as answers do and the entries of a codebook do not."""
     rows = [cells for cells in head if len(cells) > 1]
     words = [cell for cells in rows for cell in cells]
-    return sum(any(map(is_numeral, cells)) for cells in rows) > 1 or len(words) > 4 * len(
-        set(words)
-    )
+    rows_with_numbers = sum(any(map(is_numeral, cells)) for cells in rows)
+    return rows_with_numbers > 1 or len(words) > _FEWEST_REPEATS * len(set(words))
 
 
 def _xlsx_sheets(openpyxl: Any, content: bytes) -> _Sheets:
-    def cells(book: Any, name: str, *, values_only: bool) -> Any:
+    def cells(book: Any, name: str, *, values_only: bool = False) -> Any:
         sheet = book[name]
         sheet.reset_dimensions()  # Some programs store a wrong size.
         return sheet.iter_rows(values_only=values_only)
@@ -97,9 +97,7 @@ def _xlsx_sheets(openpyxl: Any, content: bytes) -> _Sheets:
     def rows(name: str) -> Iterator[list[Cell]]:
         stale = set()
         if typed is not None:
-            stale = _uncalculated_cells(
-                cells(saved, name, values_only=False), cells(typed, name, values_only=False)
-            )
+            stale = _uncalculated_cells(cells(saved, name), cells(typed, name))
         for i, row in enumerate(cells(saved, name, values_only=True)):
             yield [UNCALCULATED if (i, j) in stale else as_cell(v) for j, v in enumerate(row)]
 

@@ -13,6 +13,7 @@ from momentem._reading.layout.survey_exports import warn_of_other_rows
 from momentem._reading.remedies import option
 from momentem._reading.table import Cell, Cells, Numbers, RawColumn, RawTable, Row
 from momentem._reading.words import first_filled, is_blank, key
+from momentem._table.names import plural
 
 SUMMARY_ROWS = 6
 _SUMMARY = re.compile(
@@ -28,7 +29,7 @@ class Cases(NamedTuple):
 def collect(layout: Layout, rest: Iterable[Row], wanted: list[int], *, is_sheet: bool) -> Cases:
     """Row by row, with every check. Only in a sheet may rows differ in length."""
     names, head = layout.names, layout.head
-    body: Iterable[Row] = _without_summary(chain(head, rest))
+    body = _without_summary(chain(head, rest))
     body = _padded(body, len(names)) if is_sheet else _of_equal_length(body, names, head)
     row_numbers, values = [], []
     for number, cells in body:
@@ -82,7 +83,7 @@ def _of_equal_length(rows: Iterable[Row], names: list[str], head: list[Row]) -> 
                     f"a value that holds the separator, or use {option('skip', [number])}."
                 )
             raise MomentemError(
-                f"Row {number} has {len(cells)} value{'s' * (len(cells) > 1)}, but there are "
+                f"Row {number} has {len(cells)} {plural('value', len(cells))}, but there are "
                 f"names for {len(names)}. {remedy}"
             )
         yield number, cells

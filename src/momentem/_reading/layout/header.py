@@ -29,7 +29,8 @@ def find_layout(
     """The layout, and the rows below its head. `lines` begin a text file; a sheet has none."""
     header, skipped = request.header, set(request.skipped)
     first = header or 1
-    kept = (r for r in rows if r[0] >= first and r[0] not in skipped and not is_blank(r[1]))
+    kept = ((n, cells) for n, cells in rows if n >= first and n not in skipped)
+    kept = ((n, cells) for n, cells in kept if not is_blank(cells))
     head = list(islice(kept, SAMPLE_ROWS))
     if header and (not head or head[0][0] != header):
         raise MomentemError(f"Row {header} is empty or left out, so it cannot be the header.")
@@ -103,7 +104,7 @@ def _find_header(head: list[Row], is_sheet: bool) -> int:
     width = max(len(a | b) for a, b in zip(numbers[lower:], words[lower:], strict=True))
     length = usual_length(head[lower:])
     # The cases alone may end in a spare separator.
-    needed = length - all(cells[-1] == "" for _, cells in head[lower:])
+    needed = length - 1 if all(cells[-1] == "" for _, cells in head[lower:]) else length
 
     def looks_like_data(i: int) -> bool:
         return len(numbers[i] & numeric) > len(words[i] & numeric)

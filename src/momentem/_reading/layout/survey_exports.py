@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from momentem._reading.numbers import is_numeral
 from momentem._reading.remedies import option
 from momentem._reading.table import Cell, Cells, Numbers, Row
 from momentem._reading.words import is_missing, key, tidy
-from momentem._table.names import list_names
+from momentem._table.names import list_names, plural
 
 _ROWS_SEARCHED = 5
 _IMPORT_ID = re.compile(r"""\s*\{\s*["']ImportId["']""")
@@ -33,10 +33,8 @@ def find_export_header(head: list[Row]) -> int | None:
     """The position of the row of names, if the rows below it are a survey program's."""
     rows = [[tidy(cell) for cell in cells] for _, cells in head[:_ROWS_SEARCHED]]
     for position, (names, second) in enumerate(pairwise(rows)):
-        third = rows[position + 2 : position + 3]
-        if any(map(_holds_import_ids, [second, *third])):
-            return position
-        if _holds_captions(names, second) or _holds_items(names, second):
+        has_ids = any(map(_holds_import_ids, rows[position + 1 : position + 3]))
+        if has_ids or _holds_captions(names, second) or _holds_items(names, second):
             return position
     return None
 
@@ -86,7 +84,8 @@ def _warns_of_questions(layout: Layout, second: list[str]) -> bool:
         return False
     if len({second[j] for j in named} - {""}) < len(named):
         return False
-    numeric = [j for j in named if _is_numeric([row[j] for row in layout.sample[1:] if row[j:]])]
+    below = layout.sample[1:]
+    numeric = [j for j in named if _is_numeric([row[j] for row in below if j < len(row)])]
     phrases = sum(" " in second[j] or second[j].endswith("?") for j in numeric)
     if len(numeric) < 2 or 2 * phrases <= len(numeric):
         return False
@@ -118,8 +117,7 @@ def _holds_items(names: list[str], second: list[str]) -> bool:
 
 def _join(questions: list[str], items: list[str]) -> list[str]:
     names, question = [], ""
-    for position in range(max(len(questions), len(items))):
-        written, item = ("".join(row[position : position + 1]) for row in (questions, items))
+    for written, item in zip_longest(questions, items, fillvalue=""):
         question = written or question
         if item and item not in _WHOLE_QUESTION:
             names.append(f"{question} - {item}" if question else item)
@@ -144,6 +142,6 @@ def warn_of_other_rows(name: str, values: Cells | Numbers, row_numbers: Sequence
     is_trial = np.array([key(cell) in _NOT_A_RESPONSE for cell in values.distinct])[values.codes]
     if rows := [row_numbers[position] for position in np.flatnonzero(is_trial).tolist()]:
         warn(
-            f"Column {name!r} marks {len(rows)} row{'s' * (len(rows) > 1)} as previews, tests or "
-            f"spam. They count as cases until they are left out with {option('skip', rows)}."
+            f"Column {name!r} marks {len(rows)} {plural('row', len(rows))} as previews, tests "
+            f"or spam. They count as cases until they are left out with {option('skip', rows)}."
         )

@@ -1,6 +1,6 @@
 """Hand the cases of a regular text file to pandas' parser, which is far quicker than Python.
 
-pandas pads short rows and forgives stray quotation marks, so its result counts only if `scan`
+pandas pads short rows and forgives stray quotation marks, so its result counts only if `_scan`
 passes the file. It converts only plain numbers; any other column comes back as it was written.
 """
 
@@ -116,7 +116,7 @@ def parse_in_bulk(
         numbers = {position for position in wanted if _seems_numeric(position, layout, request)}
         # The scan and the parser both spend most of their time outside Python's lock.
         with ThreadPoolExecutor(1) as thread:
-            records = thread.submit(scan, file, sep, width)
+            records = thread.submit(_scan, file, sep, width)
             body = _Body(content, len(above), first_row == 2, sep, mark, width, records)
             try:
                 values = _columns(body, wanted, numbers)
@@ -161,13 +161,13 @@ def _cells(column: "pd.Series[Any]") -> Cells:
     return cells.replace(padded) if padded else cells
 
 
-def scan(file: BinaryIO, sep: str, width: int) -> Records:
+def _scan(file: BinaryIO, sep: str, width: int) -> Records:
     """The records from here on, if they are so regular that any parser splits them alike.
 
     Raises IrregularError unless each is blank or has `width` cells, quotation marks enclose whole
     cells, lines end in LF or CRLF, and the last rows are no summary.
     """
-    found, lines_before = [], 0
+    all_lines, all_cases, lines_before = [], [], 0
     foot: deque[bytes] = deque(maxlen=SUMMARY_ROWS)
     for block in _blocks(file):
         starts, ends, lines, widths = _split(block, ord(sep))
@@ -175,11 +175,12 @@ def scan(file: BinaryIO, sep: str, width: int) -> Records:
         if (widths[is_case] != width).any():
             raise IrregularError
         foot.extend(block[starts[i] : ends[i]] for i in np.flatnonzero(is_case)[-SUMMARY_ROWS:])
-        found.append(Records(lines_before + lines, is_case))
+        all_lines.append(lines_before + lines)
+        all_cases.append(is_case)
         lines_before += lines[-1] + block.count(b"\n", starts[-1])
-    if not found or any(is_summary(_split_record(record, sep)) for record in foot):
+    if not all_lines or any(is_summary(_split_record(record, sep)) for record in foot):
         raise IrregularError
-    return Records(*map(np.concatenate, zip(*found, strict=True)))
+    return Records(np.concatenate(all_lines), np.concatenate(all_cases))
 
 
 def _blocks(file: BinaryIO) -> Iterator[bytes]:
@@ -222,7 +223,7 @@ def _count(flags: NDArray[np.bool_], starts: _Positions, ends: _Positions) -> _P
 
 def _are_filled(block: bytes, starts: _Positions, ends: _Positions, sep: str) -> NDArray[np.bool_]:
     text = np.frombuffer(block, np.uint8)
-    first = text[starts + (text[starts] == _QUOTE)]
+    first = text[np.where(text[starts] == _QUOTE, starts + 1, starts)]
     is_filled: NDArray[np.bool_] = (first > _SPACE) & (first < _DELETE)
     is_filled &= (first != _QUOTE) & (first != ord(sep))
     visible = re.compile(rb'[^\x00- "%b\x7f-\xff]' % re.escape(sep.encode()))

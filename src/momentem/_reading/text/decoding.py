@@ -6,7 +6,7 @@ import re
 from momentem._errors import MomentemError
 from momentem._reading.encoding_guess import EncodingGuess
 from momentem._reading.remedies import option
-from momentem._reading.source import Content, head_of, opened, whole
+from momentem._reading.source import HEAD_LENGTH, Content, head_of, opened, whole
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKS = {
@@ -16,7 +16,6 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _BLOCK = 2**18
-_SHOWN = 4096
 
 
 def as_utf8(content: Content, encoding: str | None, guess: EncodingGuess) -> Content:
@@ -27,7 +26,7 @@ def as_utf8(content: Content, encoding: str | None, guess: EncodingGuess) -> Con
         return content
     try:
         text = whole(content).decode(encoding) if encoding else guess.decode(whole(content))
-        _check_is_table(text[:_SHOWN])
+        _check_is_table(text[:HEAD_LENGTH])
         return text.replace("\ufeff", "").replace("\0", "").rstrip("\x1a").encode()
     except UnicodeError as error:
         raise MomentemError(
@@ -38,7 +37,8 @@ def as_utf8(content: Content, encoding: str | None, guess: EncodingGuess) -> Con
 
 def _is_clean(content: Content) -> bool:
     with opened(content) as file:
-        file.seek(len(codecs.BOM_UTF8) * head_of(content).startswith(codecs.BOM_UTF8))
+        if head_of(content).startswith(codecs.BOM_UTF8):
+            file.seek(len(codecs.BOM_UTF8))
         while block := file.read(_BLOCK):
             if block[-1] > 0x7F:  # A character must not be cut in two.
                 block += file.readline()

@@ -139,7 +139,8 @@ class _Trial:
             return 0.0
         # Below R's short header, an empty last column must not make spaces seem more regular.
         is_short_header = self.sep == "\t" and len(rows[0]) == usual - 1 > 1
-        return (sum(len(cells) == usual for cells in rows) + is_short_header) / len(rows)
+        regular = sum(len(cells) == usual for cells in rows)
+        return (regular + 1 if is_short_header else regular) / len(rows)
 
     @cached_property
     def _filled(self) -> list[Cell]:

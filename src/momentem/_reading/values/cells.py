@@ -1,7 +1,7 @@
 """Decide whether a column of cells holds numbers or a factor, and convert it."""
 
 import re
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
 
 from momentem._errors import MomentemError, warn
@@ -49,9 +49,8 @@ def interpret(
         )
     numbers, words = _numbers_and_words(cells.distinct, rules)
     is_factor = rules.is_text or (not rules.is_numeric and (column.levels or _are_ids(numbers)))
-    if not is_factor and holds_ticked_codes(
-        name, [*numbers, *words], notation, table.is_survey_export
-    ):
+    present = [*numbers, *words]
+    if not is_factor and holds_ticked_codes(name, present, notation, table.is_survey_export):
         example = next(text for text in map(tidy, [*words, *numbers]) if not text.isdecimal())
         report_ticks(name, example, wanted_numbers=rules.is_numeric)
         rules, is_factor = replace(rules, is_text=True), True
@@ -60,9 +59,7 @@ def interpret(
     if not is_factor:
         ratings = _read_words(name, cells, numbers, words, rules, table) if words else {}
         if ratings is None:
-            _check_words(
-                name, cells.counts(), numbers, words, row_of, wanted_numbers=rules.is_numeric
-            )
+            _check_words(name, cells, numbers, words, row_of, rules)
     if ratings is None:
         return factor_of(column, cells, words + _not_declared(numbers, rules, notation), rules)
     value_of = notation.resolve(numbers, locate)
@@ -86,12 +83,14 @@ def _numbers_and_words(
 
 
 def _not_declared(numbers: dict[Cell, Readings], rules: Rules, notation: Notation) -> list[Cell]:
-    mark = ".,".index(notation.decimal or ".")
-    return [
-        cell
-        for cell, both in numbers.items()
-        if (both[1 - mark] if both[mark] is None else both[mark]) not in rules.missing_numbers
-    ]
+    kept = []
+    for cell, both in numbers.items():
+        value = both.with_mark(notation.decimal or ".")
+        if value is None:
+            value = both.comma if both.point is None else both.point
+        if value not in rules.missing_numbers:
+            kept.append(cell)
+    return kept
 
 
 def _are_ids(numbers: dict[Cell, Readings]) -> bool:
@@ -121,9 +120,7 @@ def _read_words(
             return None
     elif rules.is_numeric:
         ratings = ratings or _seconds(answers) or (None if numbers else score_words(name, answers))
-    elif ratings and not fit_among(
-        ratings, [both.point or both.comma or 0.0 for both in numbers.values()]
-    ):
+    elif ratings and not fit_among(ratings, [n.point or n.comma or 0.0 for n in numbers.values()]):
         return None
     if ratings is not None and silent:
         counts = cells.counts()
@@ -144,18 +141,18 @@ def _seconds(words: list[Cell]) -> dict[Cell, Rating] | None:
 
 def _check_words(
     name: str,
-    counts: Mapping[Cell, int],
+    cells: Cells,
     numbers: Collection[Cell],
     words: list[Cell],
     row_of: Callable[[Cell], int],
-    *,
-    wanted_numbers: bool,
+    rules: Rules,
 ) -> None:
+    """Stop a column of numbers from becoming a factor because of the words in it."""
     as_text = f"read the column as a factor with {option('text', [name])}"
     texts = {cell: tidy(cell) for cell in words if not str(cell)[:1].isalpha()}
     amounts = [cell for cell, text in texts.items() if _AMOUNT.fullmatch(text)]
     measures = [cell for cell, text in texts.items() if _MEASURE.fullmatch(text)]
-    marked = amounts + measures * (len(measures) > _MOST_LEVELS)
+    marked = amounts + measures if len(measures) > _MOST_LEVELS else amounts
     if 2 * len(marked) > len(words):
         raise MomentemError(
             f"{place(name, row_of(marked[0]))} holds {marked[0]!r}, a number with a unit or "
@@ -163,18 +160,19 @@ def _check_words(
         )
     word, row = tidy(words[0]), row_of(words[0])
     if not numbers:
-        if wanted_numbers:
+        if rules.is_numeric:
             raise MomentemError(
                 f"{place(name, row)} holds {word!r}, which is not a number, and the column's words "
                 "are no rating scale that momentem knows. Write them as numbers, declare any that "
                 f"mean missing with --na, or {as_text}."
             )
         return
-    in_numbers, in_words = (sum(counts[cell] for cell in group) for group in (numbers, words))
+    counts = cells.counts()
+    in_numbers, in_words = sum(counts[n] for n in numbers), sum(counts[w] for w in words)
     # Words without digits, such as the names of schools, may outnumber a few that are numbers.
     is_varied = len(numbers) > len({re.sub(r"\d+", "0", key(word)) for word in words})
-    if wanted_numbers or in_numbers >= in_words or is_varied:
-        others = f" (one of {in_words} such cells)" * (in_words > 1)
+    if rules.is_numeric or in_numbers >= in_words or is_varied:
+        others = f" (one of {in_words} such cells)" if in_words > 1 else ""
         raise MomentemError(
             f"{place(name, row)} holds {word!r}, which is not a number{others}. Correct it, "
             f"declare it missing with {option('na', word)}, {as_text}, or leave out a row that "

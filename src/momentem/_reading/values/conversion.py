@@ -9,7 +9,16 @@ from numpy.typing import NDArray
 
 from momentem._errors import MomentemError, warn
 from momentem._reading.numbers import Notation
-from momentem._reading.table import UNCALCULATED, Cell, Cells, Factor, Numbers, RawColumn, RawTable
+from momentem._reading.table import (
+    FIRST_INEXACT,
+    UNCALCULATED,
+    Cell,
+    Cells,
+    Factor,
+    Numbers,
+    RawColumn,
+    RawTable,
+)
 from momentem._reading.user_options import Request, Rules
 from momentem._reading.values.cells import interpret
 from momentem._reading.values.labels import apply_labels, numeric_labels
@@ -113,5 +122,5 @@ def _checked(name: str, values: Numbers) -> Numbers | NDArray[np.int64]:
     """Integers if all are whole, after a look for codes that may mean missing."""
     low, high = float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
     warn_of_codes(name, values, low, high)
-    is_whole = max(-low, high) <= 2**53 and (values == np.rint(values)).all()
+    is_whole = max(-low, high) <= FIRST_INEXACT and (values == np.rint(values)).all()
     return values.astype(np.int64) if is_whole else values

@@ -28,9 +28,9 @@ def factor_of(column: RawColumn, cells: Cells, present: list[Cell], rules: Rules
     name = column.name
     if _keeps_na(name, cells, present, rules):
         present = [*present, "NA"]
-    order, is_ordered = (
-        (column.levels, column.is_ordered) if column.levels else rating_order(present)
-    )
+    order, is_ordered = column.levels, column.is_ordered
+    if not order:
+        order, is_ordered = rating_order(present)
     made = _factor(name, cells, present, order, is_ordered)
     if not rules.is_text and len(levels := made.categories.tolist()) <= _MOST_ADVISED:
         warn_of_levels(name, levels)
@@ -90,6 +90,6 @@ def _numbers_first(level: str) -> tuple[bool, float, str]:
 
 
 def _commonest(spellings: dict[str, int]) -> str:
-    if len(spellings) == 1:
+    if len(spellings) == 1:  # the quick way, for a column of identifiers
         return next(iter(spellings))
     return min(spellings, key=lambda spelling: (-spellings[spelling], spelling))

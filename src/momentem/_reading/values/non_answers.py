@@ -7,7 +7,7 @@ from momentem._errors import warn
 from momentem._reading.remedies import na_option, option
 from momentem._reading.table import Cell
 from momentem._reading.words import key, tidy
-from momentem._table.names import list_names
+from momentem._table.names import list_names, plural
 
 _PHRASES = [
     r"missing( (data|value|by design))?|(system|user)[- ]missing|unknown|skip(ped)?|unanswered",
@@ -41,15 +41,15 @@ def is_redcap_code(cell: Cell) -> bool:
 def warn_read_as_missing(name: str, cells: Sequence[Cell], count: int) -> None:
     words = list(dict.fromkeys(map(tidy, cells)))
     warn(
-        f"Column {name!r} holds {list_names(words)} in {count} row{'s' * (count > 1)}, which was "
-        f"read as missing. Confirm that with {na_option(name, words)}."
+        f"Column {name!r} holds {list_names(words)} in {count} {plural('row', count)}, which "
+        f"was read as missing. Confirm that with {na_option(name, words)}."
     )
 
 
 def warn_of_levels(name: str, levels: Sequence[str]) -> None:
     if words := [level for level in levels if is_non_answer(level)]:
         warn(
-            f"Column {name!r} has the level{'s' * (len(words) > 1)} {list_names(words)}. If that "
+            f"Column {name!r} has the {plural('level', len(words))} {list_names(words)}. If that "
             f"means missing, use {na_option(name, words)}. Otherwise confirm the levels with "
             f"{option('text', [name])}."
         )

@@ -102,7 +102,7 @@ def _anchor(text: str) -> Rating | None:
         match = _SPACED[0].fullmatch(text) or _SPACED[1].fullmatch(text)
         if match and not (_OF_DEGREE.fullmatch(key(match["label"])) or _scorings([match["label"]])):
             return None
-    return match and Rating(float(match["point"]), match["label"])
+    return Rating(float(match["point"]), match["label"]) if match else None
 
 
 def fit_among(ratings: Mapping[Cell, Rating], numbers: Collection[float]) -> bool:
@@ -144,7 +144,8 @@ def rating_order(words: Collection[Cell]) -> tuple[list[Cell], bool]:
     if len({key(word) for word in answers}) < _FEWEST_TO_ORDER or _are_groups(answers):
         return [], False
     if candidates := _scorings(answers):
-        return sorted(answers, key=candidates[0][1].__getitem__), True
+        _, points = candidates[0]
+        return sorted(answers, key=lambda word: points[word]), True
     return [], False
 
 
@@ -192,5 +193,5 @@ def _scales() -> list[_Scale]:
 
 def _phrases(strengths: str, pole: str) -> list[str]:
     """Both "strongly agree" and "agree strongly"."""
-    forms = ("{0} {1}", "{1} {0}")
-    return [form.format(word, pole).strip() for word in strengths.split("/") for form in forms]
+    words = strengths.split("/")
+    return [text.strip() for word in words for text in (f"{word} {pole}", f"{pole} {word}")]
