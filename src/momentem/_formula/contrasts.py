@@ -12,6 +12,8 @@ from momentem._errors import MomentemError
 from momentem._formula.polynomials import Polynomial, as_matrix, constant
 from momentem._formula.variables.variable import Variable, as_level, require_listed
 
+_ROUNDING = 1e-12  # what inverting contrasts of order 1 leaves in place of 0
+
 
 class Coding(NamedTuple):
     """A factor's columns by name. A categorical one has fewer where another term spans 1."""
@@ -70,6 +72,6 @@ def directions(coding: Coding) -> dict[str, dict[str, float]]:
     if matrix.shape != (rank, rank):
         return {}
     return {
-        name: {dummies[k][0]: float(change[k]) for k in np.flatnonzero(np.abs(change) > 1e-12)}
+        name: {dummies[k][0]: float(change[k]) for k in np.flatnonzero(np.abs(change) > _ROUNDING)}
         for name, change in zip(coding.reduced, np.linalg.inv(matrix), strict=True)
     }

@@ -135,7 +135,7 @@ class FactorReader:
         """Columns that add up to 1, as some splines' do, lose the first as a factor's would."""
         columns = {f"{name}[{key}]": part.in_units for key, part in parts.items()}
         total = sum(self.in_use.values[part.name] for part in parts.values())
-        spans_one = np.allclose(total, 1, rtol=0, atol=1e-9)
+        spans_one = np.allclose(total, 1, rtol=0, atol=1e-9)  # but for rounding
         return Coding(columns, dict(list(columns.items())[1:]) if spans_one else {})
 
 

@@ -16,8 +16,8 @@ from momentem._formula.syntax.hints import other_dialect
 from momentem._formula.syntax.quoting import Hidden
 
 _PARSER = DefaultFormulaParser(feature_flags=DefaultFormulaParser.FeatureFlags.TWOSIDED)
-_LONGEST_FORMULA = 100 * MOST_COEFFICIENTS
-# Products that formulaic forms before it merges the duplicates.
+_LONGEST_FORMULA = 100 * MOST_COEFFICIENTS  # characters: ample for each term, and quick to read
+# Products that formulaic forms before it merges the duplicates, so far more than are kept.
 _MOST_PRODUCTS = 30 * MOST_COEFFICIENTS
 # What formulaic raises on a formula that it cannot parse.
 _UNREADABLE = (FormulaicError, SyntaxError, ValueError, TypeError, AttributeError, StopIteration)

@@ -30,6 +30,7 @@ def add(left: Polynomial, right: Polynomial, factor: float = 1.0) -> Polynomial:
 def multiply(*factors: Polynomial) -> Polynomial:
     product = factors[0] if factors else constant(1.0)
     for factor in factors[1:]:
+        # Many products merge, so only far more than the limit are refused before they are made.
         too_high = degree(product) + degree(factor) > HIGHEST_POWER
         if too_high or len(product) * len(factor) > 10 * MOST_MONOMIALS:
             raise MomentemError(TOO_LARGE)

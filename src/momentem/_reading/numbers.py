@@ -84,7 +84,7 @@ def number_positions(cells: Sequence[Cell]) -> set[int]:
     return {j for j in positions if _SIMPLE.fullmatch(shapes[j]) or is_numeral(cells[j])}
 
 
-_has_shape_of_number = lru_cache(maxsize=256)(is_numeral)
+_has_shape_of_number = lru_cache(maxsize=256)(is_numeral)  # ample: rows share few shapes
 
 
 def _evidence(found: Iterable[tuple[Cell, Readings]]) -> dict[str, Cell]:

@@ -15,8 +15,8 @@ Source = str | os.PathLike[str] | BinaryIO
 # A plain file stays on disk, so that a large one is never held in memory whole.
 Content = Path | bytes
 
-HEAD_LENGTH = 4096
-_MOST_LAYERS = 3
+HEAD_LENGTH = 4096  # holds every format's signature, and enough text to judge it by
+_MOST_LAYERS = 3  # allows a .gz inside a .zip, and stops an archive that holds itself
 _ARCHIVES = {
     "gz": rb"\x1f\x8b",
     "bz2": rb"BZh[1-9]1AY&SY",

@@ -23,7 +23,7 @@ else:
 # The cell of a formula that no spreadsheet program has calculated.
 UNCALCULATED = "#UNCALCULATED!"
 _NUMERIC = {"floating", "integer", "integer-na", "mixed-integer-float", "decimal"}
-FIRST_INEXACT = 2**53
+FIRST_INEXACT = 2**53  # from here on, floats skip whole numbers
 
 
 class Cells(NamedTuple):

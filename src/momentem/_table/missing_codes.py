@@ -44,6 +44,7 @@ def _far(outward: NDArray[np.float64], edge: float, ordinary: NDArray[np.float64
     span = ordinary[-1] - ordinary[0]
     step = np.median(np.diff(ordinary)) if ordinary.size > 1 else 1.0
     for position, code in enumerate(outward):
+        # Wide is a third of the range, and three steps so that a gap in a short scale is not.
         # A lone 9 is often a real count or score, so it has to stand further out.
         wide = max(span if abs(code) < 10 else span / 3, 3 * step)
         only_negative = code < 0 <= edge and ordinary.size > 2

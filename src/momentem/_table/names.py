@@ -11,7 +11,7 @@ FROM_FILE = "momentem.from_file"
 # Key of the numbers under which a file stored its labelled factors, as {column: {level: code}}.
 LEVEL_CODES = "momentem.level_codes"
 DATA_ROW = "data row"  # the index by which the command counts rows from 1, for its messages
-MOST_LISTED = 10
+MOST_LISTED = 10  # names in a message: enough to recognise the table, and few enough to read
 
 
 def _fold(name: str) -> str:

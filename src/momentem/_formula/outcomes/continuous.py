@@ -157,7 +157,7 @@ def _as_predictor(name: str, trial: VariablesInUse, predictors: VariablesInUse) 
         coded = other.encode(predictors.values[other.name][observed])
         columns = np.column_stack([np.ones(len(wanted)), *coded])
         slopes = np.linalg.lstsq(columns, wanted, rcond=None)[0]
-        if np.abs(columns @ slopes - wanted).max() < 1e-9:
+        if np.abs(columns @ slopes - wanted).max() < 1e-9:  # exact but for rounding
             monomials = [(), *((coordinate,) for coordinate in other.coordinates)]
             return dict(zip(monomials, slopes.tolist(), strict=True))
     return {}

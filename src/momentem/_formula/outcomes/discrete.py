@@ -17,7 +17,7 @@ from momentem._formula.variables.in_use import STANDARDISERS
 from momentem._formula.variables.variable import Level, Variable, as_level, require_listed
 from momentem._table.table import Table
 
-MOST_LEVELS = 50
+MOST_LEVELS = 50  # each has a threshold to estimate, and a longer scale is as good as continuous
 
 
 def read_discrete_outcome(tree: ast.expr, reader: FactorReader, takes: str) -> Outcome:

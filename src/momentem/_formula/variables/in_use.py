@@ -30,6 +30,8 @@ from momentem._table.table import Table, is_number
 STANDARDISERS = {"center", "scale", "standardize"}
 _SPLINES = {"bs", "cc", "cr", "cs"}
 _FILLERS = {"fillna", "isna", "isnan", "isnull", "nan_to_num", "notna", "notnull"}
+_NARROWEST, _WIDEST = 1e-100, 1e100  # ranges whose squares and cubes a float can still hold
+_ROUNDING = 1e-13  # values that differ by a smaller share differ only in a float's last digits
 _LIKE_MISSING = {"", ".", "na", "n/a", "nan", "null", "<na>"}
 
 
@@ -165,8 +167,8 @@ class VariablesInUse:
 def _describe_numbers(variable: Variable, values: Floats, table: Table) -> Variable:
     name, observed = variable.name, values[~np.isnan(values)]
     low, high = float(observed.min()), float(observed.max())
-    if not 1e-100 < high - low < 1e100 or high - low < 1e-13 * abs(high):
-        if high - low > 1e-13 * abs(high):
+    if not _NARROWEST < high - low < _WIDEST or high - low < _ROUNDING * abs(high):
+        if high - low > _ROUNDING * abs(high):
             raise MomentemError(f"{name} runs from {low:g} to {high:g}. Choose other units for it.")
         how = "observed only once" if len(observed) == 1 else f"{low:g} wherever it is observed"
         raise MomentemError(f"{name} is {how}, so it has no variance. Drop it from the formula.")
@@ -175,7 +177,7 @@ def _describe_numbers(variable: Variable, values: Floats, table: Table) -> Varia
     centre = float(observed.sum()) / len(observed)
     deviation = observed - centre
     spread = float(deviation @ deviation / len(observed)) ** 0.5
-    # Only a variable with all its values at the two ends has this much variance.
+    # Only values at the two ends give this much variance. The 1% is room for rounding.
     is_binary = spread**2 > 0.99 * (high - centre) * (centre - low)
     is_binary = is_binary and bool(((observed == low) | (observed == high)).all())
     return replace(

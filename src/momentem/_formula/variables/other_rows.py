@@ -54,6 +54,7 @@ def goes_by_row(variable: Variable, values: Floats, table: Table, scope: Mapping
             again = read_values(variable, table.only(kept), scope)
         except MomentemError:
             return False
+        # Sums taken in another order may round differently.
         if not np.isclose(again, values[kept], rtol=1e-9, atol=1e-9 * variable.spread).all():
             return False
     return True

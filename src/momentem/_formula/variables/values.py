@@ -106,7 +106,7 @@ def refuse_stray_text(name: str, column: "pd.Series[Any]", table: Table, missing
             f"{name} has the type {column.dtype}. Convert it to real numbers, such as days."
         )
     if not _reads_as_number(column[~missing].iloc[:1000]).any():
-        return False  # without going through every label of a long column
+        return False  # the first cells tell, without going through every label of a long column
     codes, distinct = pd.factorize(column)
     words = ~_reads_as_number(pd.Series(distinct))[codes] & ~missing
     if 0 < words.sum() < (~missing).sum() / 2:

@@ -21,7 +21,7 @@ from momentem._reading.words import tidy
 from momentem._table.names import list_names, match_name
 
 _RObject = Any
-_LATIN1, _UTF8 = 1 << 2, 1 << 3
+_LATIN1, _UTF8 = 1 << 2, 1 << 3  # R's flags for the encoding of a string
 _INTEGER64_NA = np.iinfo(np.int64).min
 _NOT_A_VECTOR = "holds a list or a matrix, not one value for each row. Split it in R."
 

@@ -15,7 +15,7 @@ from momentem._reading.table import Cell, Cells, Numbers, RawColumn, RawTable, R
 from momentem._reading.words import first_filled, is_blank, key
 from momentem._table.names import plural
 
-SUMMARY_ROWS = 6
+SUMMARY_ROWS = 6  # at the foot: room for a total, mean, median and SD, and a note or two
 _SUMMARY = re.compile(
     r"(?i)\s*((grand )?totals?|sum|summe|gesamt|means?|average|mittelwert|median|sd|stdev):?\s*"
 )

@@ -14,7 +14,7 @@ from momentem._reading.table import Row
 from momentem._reading.user_options import Request, as_list
 from momentem._reading.words import is_blank, is_missing, tidy
 
-SAMPLE_ROWS = 200
+SAMPLE_ROWS = 200  # enough that cases outnumber the titles and notes, and quick to weigh
 _IDENTIFIER = re.compile(
     r"(?i:(.*[\W_])?(id|no|nr|num(ber)?|code|index|row|obs|case|subj(ect)?|participant|name))|.*I[Dd]"
 )

@@ -14,13 +14,14 @@ from momentem._reading.table import Cell, Cells, Numbers, Row
 from momentem._reading.words import is_missing, key, tidy
 from momentem._table.names import list_names, plural
 
-_ROWS_SEARCHED = 5
+_ROWS_SEARCHED = 5  # an export's three header rows, and two of a title above them
 _IMPORT_ID = re.compile(r"""\s*\{\s*["']ImportId["']""")
 # Qualtrics' own columns. The second row repeats their names with spaces, or translates them.
 _QUALTRICS = {
     *("StartDate", "EndDate", "IPAddress", "Progress", "Duration (in seconds)", "Finished"),
     *("RecordedDate", "ResponseId", "ResponseID", "DistributionChannel", "UserLanguage"),
 }
+_FEWEST_STANDARD = 3  # of those names, for any study may have a StartDate and an EndDate
 _RESPONDENT = re.compile(r"(?i)respondent[ _]?id")
 _WHOLE_QUESTION = ("Response", "Open-Ended Response")
 _REDCAP = re.compile(r"record_id|Record ID|redcap_\w+|\w+___\w+|Complete\?|.* \(choice=.*\)")
@@ -50,7 +51,7 @@ def take_further_headers(layout: Layout) -> Layout:
         if with_ids != [0]:
             layout.labels = {j: text for j, text in enumerate(second) if text}
         layout.head = head[1 + max(with_ids, default=0) :]
-    elif not any(map(_REDCAP.fullmatch, names)) and len(_QUALTRICS.intersection(names)) < 3:
+    elif not any(map(_REDCAP.fullmatch, names)) and len(_QUALTRICS & set(names)) < _FEWEST_STANDARD:
         return layout
     layout.is_survey_export = True
     layout.watched = {j: name for j, name in enumerate(names) if name in _REPEATS + _TRIALS}
@@ -74,7 +75,8 @@ def _holds_captions(names: list[str], second: list[str]) -> bool:
         return False
     if any(key(name).replace(" ", "") == key(text).replace(" ", "") for name, text in standard):
         return True
-    return len(standard) > 2 and all(text and not re.search(r"\d", text) for _, text in standard)
+    are_words = all(text and not re.search(r"\d", text) for _, text in standard)
+    return are_words and len(standard) >= _FEWEST_STANDARD
 
 
 def _warns_of_questions(layout: Layout, second: list[str]) -> bool:

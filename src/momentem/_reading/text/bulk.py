@@ -28,11 +28,13 @@ from momentem._reading.words import is_blank
 
 _SEPARATORS = ",;\t|"
 _USUAL_MISSING = ["", "NA", ".", "NaN", "nan", "N/A", "NULL"]
-_ROWS_PREVIEWED = 5
+_ROWS_PREVIEWED = 5  # few, for a wrong guess at a column's type costs only a second pass
+_NEARLY_ALL = 0.9  # of the columns; leaving out the rest saves too little to give up threads for
 # Before pandas 3.1, the default conversion can be wrong in the last digit.
 _IS_EXACT = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
 _EXACTLY: dict[str, Any] = {} if _IS_EXACT else {"float_precision": "round_trip"}
-_BLOCK = 2**20
+_BLOCK = 2**20  # bytes scanned at once: enough to keep NumPy busy, in little memory
+_MOST_LINES = 1000  # that a block grows by, or a stray quotation mark would pull in the whole file
 # From this many bytes, counting record by record is quicker than one sum over the block.
 _LONG_RECORD = 2000
 _QUOTE, _NEWLINE, _RETURN, _SPACE, _DELETE = b'"\n\r \x7f'
@@ -81,7 +83,7 @@ class _Body:
                 sep=self.sep,
                 header=None,
                 names=range(self.width),
-                usecols=wanted if len(wanted) < 0.9 * self.width else None,
+                usecols=wanted if len(wanted) < _NEARLY_ALL * self.width else None,
                 dtype=dtype,
                 na_values=_USUAL_MISSING if len(numbers) == len(wanted) else missing,
                 keep_default_na=False,
@@ -187,7 +189,7 @@ def _blocks(file: BinaryIO) -> Iterator[bytes]:
     """Pieces that end with a line, and outside quotation marks unless a cell is very long."""
     while block := file.read(_BLOCK) + file.readline():
         pieces, is_open = [block], b'"' in block and block.count(b'"') % 2 == 1
-        while is_open and len(pieces) < 1000 and (line := file.readline()):
+        while is_open and len(pieces) < _MOST_LINES and (line := file.readline()):
             pieces.append(line)
             is_open ^= line.count(b'"') % 2 == 1
         block = b"".join(pieces)

@@ -15,7 +15,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_BLOCK = 2**18
+_BLOCK = 2**18  # bytes checked at once: few reads, and little memory
 
 
 def as_utf8(content: Content, encoding: str | None, guess: EncodingGuess) -> Content:
@@ -52,6 +52,7 @@ def _is_clean(content: Content) -> bool:
 
 
 def _check_is_table(head: str) -> None:
+    # Text may hold a stray control character, but not one in a hundred.
     is_binary = len(re.findall("[\x01-\x08\x0e-\x19]", head)) > len(head) / 100
     if is_binary or re.match(r'(?i)\ufeff?\s*(<[?!]|<html|<table|\[?\s*\{\s*"|%PDF|\{\\rtf)', head):
         raise MomentemError(
@@ -64,7 +65,8 @@ def _evident_encoding(head: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
             return encoding
-    # In UTF-16 without a mark, every other byte of the digits and separators is zero.
+    # In UTF-16 without a mark, every other byte of the digits and separators is zero. The
+    # margins allow for letters beyond Latin-1, which have no zero or have it on the other side.
     even, odd = head[::2], head[1::2]
     for high, low, encoding in (odd, even, "utf-16-le"), (even, odd, "utf-16-be"):
         if high.count(0) > len(high) / 3 > 10 * low.count(0):

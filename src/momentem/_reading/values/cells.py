@@ -19,7 +19,7 @@ from momentem._reading.values.ratings import Rating, anchors, fit_among, score_w
 from momentem._reading.values.ticks import holds_ticked_codes, report_ticks
 from momentem._reading.words import is_missing, key, tidy
 
-_LONG_INTEGER = re.compile(r"\s*\d{16,}\s*")
+_LONG_INTEGER = re.compile(r"\s*\d{16,}\s*")  # a float holds any 15 digits
 _DURATION = re.compile(r"(?:(-?\d+) days?, )?(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)")
 _DIGITS = r"[-+−]?[\d.,' ]*\d"
 _AMOUNT = re.compile(rf"[-−]?[$€£¥₹] ?{_DIGITS}|{_DIGITS} ?[$€£¥₹%-]|\({_DIGITS}\)")

@@ -26,7 +26,7 @@ from momentem._reading.words import is_missing, tidy
 from momentem._table.missing_codes import warn_of_codes
 from momentem._table.names import FROM_FILE, LEVEL_CODES
 
-_MOSTLY_EMPTY = 0.75
+_MOSTLY_EMPTY = 0.75  # a column with more gaps is likelier comments than a variable
 
 
 def as_frame(table: RawTable, request: Request) -> pd.DataFrame:
@@ -115,6 +115,7 @@ def _without_text_codes(column: RawColumn, cells: Cells, rules: Rules) -> RawCol
 
 
 def _is_whole(code: Cell) -> bool:
+    """And short enough for a float, which holds any 15 digits."""
     return tidy(code).removeprefix("-").isdecimal() and len(tidy(code)) < 16
 
 

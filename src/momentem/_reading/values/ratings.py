@@ -17,8 +17,8 @@ _TRAILING = re.compile(rf"{_LABEL}(?: [-–—] | ?[=:] ?| ?[(\[]){_POINT}[)\]]?
 # With nothing but a space between them, "5 kg" and "65 or older" must not pass for anchors.
 _SPACED = [re.compile(f"{_POINT} {_LABEL}"), re.compile(f"{_LABEL} ?{_POINT}")]
 _OF_DEGREE = re.compile(r"(not|very|extremely|completely|strongly|totally) .*")
-_FEWEST_TO_ORDER = 3
-_MOST_POINTS = 11
+_FEWEST_TO_ORDER = 3  # two levels make the same model in either order
+_MOST_POINTS = 11  # 0 to 10 is the longest scale in common use
 
 # The usual English scales. Points are set apart by ">", and the wordings of one point by "/".
 _OFTEN, _RARELY = "often/frequently/usually", "rarely/seldom/hardly ever/almost never"
@@ -134,7 +134,7 @@ def score_words(name: str, words: Collection[Cell]) -> dict[Cell, Rating] | None
 
 def rating_order(words: Collection[Cell]) -> tuple[list[Cell], bool]:
     """The words in the order of their scale, and whether it is a scale; else no words."""
-    if len(words) > 3 * _MOST_POINTS:
+    if len(words) > 3 * _MOST_POINTS:  # too many for a scale, even in several spellings
         return [], False
     answers = [word for word in words if not is_non_answer(word)]
     if answers and (ratings := anchors(answers)):
@@ -156,7 +156,7 @@ def _are_groups(words: Collection[Cell]) -> bool:
 
 def _scorings(words: Collection[Cell]) -> list[tuple[int, dict[Cell, int]]]:
     """Each scale that holds all these words: its length, and their points. The shortest first."""
-    if len({key(word) for word in words}) > 2 * _MOST_POINTS:
+    if len({key(word) for word in words}) > 2 * _MOST_POINTS:  # far too many for a scale
         return []
     found = []
     for wording in _wordings(words):

@@ -12,7 +12,7 @@ from momentem._reading.words import tidy
 
 _CODES = re.compile(r"(0|[1-9]\d?)( ?[,;|] ?[1-9]\d?)*")
 _BETWEEN = re.compile(r" ?[,;|] ?")
-_MOST_CHOICES = 40
+_MOST_CHOICES = 40  # few questions offer more, so "1,75" is a number
 
 
 def holds_ticked_codes(
