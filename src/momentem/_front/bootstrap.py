@@ -79,10 +79,8 @@ class Bootstrap(Probing):
 
     def _intervals(self, contrasts: Contrasts | Curved, alpha: float) -> Intervals:
         require_fraction("alpha", alpha, "0.05")
-        estimate, draws = (
-            contrasts.at(self._estimates.parameters.of_outcome),
-            contrasts.at(self._theta),
-        )
+        estimate = contrasts.at(self._estimates.parameters.of_outcome)
+        draws = contrasts.at(self._theta)
         se = draws.std(axis=0, ddof=1)
         lower, upper = np.quantile(draws, [alpha / 2, 1 - alpha / 2], axis=0)
         beyond = np.minimum((draws <= 0).mean(axis=0), (draws >= 0).mean(axis=0))
@@ -100,16 +98,13 @@ def run_bootstrap(
     estimation: Estimation, n: int, seed: int | None, n_jobs: int | None
 ) -> Bootstrap:
     require_count("n", n, 2)
-    if seed is None:
-        seed = int(np.random.default_rng().integers(2**53))
-    require_count("seed", seed, 0)
+    seed = choose_seed(seed)
     if n_jobs is not None and (not isinstance(n_jobs, int | np.integer) or n_jobs == 0):
         raise MomentemError(f"n_jobs is {n_jobs!r}. Give a number of workers, or -1 for all cores.")
-    if not estimation.estimates.converged:
-        raise MomentemError("The fit did not converge. Refit with a higher max_iter first.")
+    require_convergence(estimation)
 
-    outcomes = run_resamples(estimation, n, int(seed), n_jobs)
-    bootstrap = Bootstrap(estimation, outcomes, int(seed))
+    outcomes = run_resamples(estimation, n, seed, n_jobs)
+    bootstrap = Bootstrap(estimation, outcomes, seed)
     if bootstrap.n_failed:
         reason = next(iter(bootstrap.failures))
         message = f"{bootstrap.n_failed} of {n} resamples failed. Most often: {reason}"
@@ -117,3 +112,15 @@ def run_bootstrap(
             raise MomentemError(message)
         warn(f"{message} The intervals rest on the others, and may be too narrow.")
     return bootstrap
+
+
+def choose_seed(seed: int | None) -> int:
+    if seed is None:
+        return int(np.random.default_rng().integers(2**53))  # so that a double holds it exactly
+    require_count("seed", seed, 0)
+    return int(seed)
+
+
+def require_convergence(estimation: Estimation) -> None:
+    if not estimation.estimates.converged:
+        raise MomentemError("The fit did not converge. Refit with a higher max_iter first.")

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from momentem._arguments import require_count
-from momentem._errors import MomentemError
-from momentem._inference.estimates import Source
+from momentem._front.bootstrap import choose_seed, require_convergence
 from momentem._inference.fits.estimation import Estimation
 from momentem._inference.imputation.imputer import Imputer
 from momentem._writing.layouts import write_imputations
@@ -53,24 +52,8 @@ class Imputations(Sequence[pd.DataFrame]):
         write_imputations(path, self._imputer.original(), self, self._imputer.imputed, overwrite)
 
 
-class Imputing:
-    _source: Source
-
-    def impute(self, m: int = 20, *, seed: int | None = None) -> Imputations:
-        """`m` copies of the data, in which the model's variables have no missing values."""
-        require_count("m", m, 1)
-        if seed is None:
-            seed = int(np.random.default_rng().integers(2**53))
-        require_count("seed", seed, 0)
-        estimation = with_rows(self._source, "impute")
-        if not estimation.estimates.converged:
-            raise MomentemError("The fit did not converge. Refit with a higher max_iter first.")
-        return Imputations(Imputer(estimation), range(m), int(seed))
-
-
-def with_rows(source: Source, purpose: str) -> Estimation:
-    if not isinstance(source, Estimation):
-        raise MomentemError(
-            f"A saved result holds no rows, which {purpose} needs. Fit the data again."
-        )
-    return source
+def draw_imputations(estimation: Estimation, m: int, seed: int | None) -> Imputations:
+    require_count("m", m, 1)
+    seed = choose_seed(seed)
+    require_convergence(estimation)
+    return Imputations(Imputer(estimation), range(m), seed)

@@ -73,13 +73,13 @@ class Probing(ABC):
         `at` gives every row the same value of a moderator, for each value in turn, and the frame's
         `differences` then compares the effects. Other predictors keep each row's own values.
         """
-        if not isinstance(self._source, Estimation):
-            raise MomentemError(
-                "A saved result holds no rows to average marginal effects over. Fit the data "
-                "again, or use simple slopes, which hold the other predictors at their means."
-            )
+        estimation = self._with_rows(
+            "marginal_effects",
+            "A saved result holds no rows to average marginal effects over. Fit the data again, or "
+            "use simple slopes, which hold the other predictors at their means.",
+        )
         on, intervals = OutcomeScale(self._spec, scale, level), partial(self._average, alpha=alpha)
-        found = marginal_effects(self._source, self._predictors, focal, at, on, intervals)
+        found = marginal_effects(estimation, self._predictors, focal, at, on, intervals)
         return noted_effects(*found, on, self._estimates)
 
     def johnson_neyman(
@@ -135,6 +135,13 @@ class Probing(ABC):
         curve = self._slope_curve(focal, moderator, at, on, alpha)
         label = partial(label_of, spec=self._spec)
         return plots.johnson_neyman(_regions(curve, alpha), curve, label, ax)
+
+    def _with_rows(self, purpose: str, refusal: str = "") -> Estimation:
+        """The fit itself, which a loaded result lacks."""
+        if not isinstance(self._source, Estimation):
+            usual = f"A saved result holds no rows, which {purpose} needs. Fit the data again."
+            raise MomentemError(refusal or usual)
+        return self._source
 
     def _probe(self, functions: Contrasts | Curved, alpha: float) -> Intervals:
         """By the delta method."""

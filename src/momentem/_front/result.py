@@ -1,34 +1,48 @@
 """What `fit` returns."""
 
 import os
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Literal, overload
 
 import numpy as np
 import pandas as pd
 
+from momentem._arguments import require_choice
 from momentem._errors import MomentemError
 from momentem._files import write_atomically
+from momentem._front import storage
 from momentem._front.bootstrap import Bootstrap, run_bootstrap
-from momentem._front.checking import Checking
-from momentem._front.diagnosing import Diagnosing
-from momentem._front.imputing import Imputing
-from momentem._front.predicting import Predicting
+from momentem._front.imputing import Imputations, draw_imputations
 from momentem._front.probing import Probing
-from momentem._front.storage import document
-from momentem._front.summarising import Summarising
-from momentem._front.testing import Testing
-from momentem._inference.estimates import Estimates, Source
-from momentem._inference.fits.estimation import Estimation
+from momentem._inference.checking import verdict
+from momentem._inference.diagnostics.panels import gather_panels
+from momentem._inference.diagnostics.residuals import fitted_values, residuals
+from momentem._inference.diagnostics.shifts import ShiftedFits, shiftable_names
+from momentem._inference.estimates import Estimates, Source, Verdict
+from momentem._inference.hypotheses import wald
+from momentem._inference.hypotheses.likelihood_ratio import likelihood_ratio_test
+from momentem._inference.hypotheses.verdict import HypothesisTest
+from momentem._inference.imputation.left_out import source_columns
 from momentem._inference.intervals import Contrasts, Intervals, wald_intervals
+from momentem._inference.predictions import predictions
+from momentem._inference.probing.response.scale import Scale
 from momentem._inference.standardized import standardized_coefficients
 from momentem._inference.thresholds import thresholds
 from momentem._model.specification import Specification
+from momentem._presentation.diagnostics.missingness import Missingness, describe_missingness
+from momentem._presentation.diagnostics.sensitivity import Sensitivity, read_shifts, tabulate_shifts
+from momentem._presentation.labels import label_of
+from momentem._presentation.probes import noted_term_tests
+from momentem._presentation.summary import Summary, summarise
+from momentem._table.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
-class Result(Probing, Testing, Predicting, Summarising, Imputing, Diagnosing, Checking):
+class Result(Probing):
     """A fitted regression, from `fit` or `load`. Standard errors are computed on first use."""
 
     def __init__(self, spec: Specification, estimates: Estimates, source: Source) -> None:
@@ -119,6 +133,25 @@ class Result(Probing, Testing, Predicting, Summarising, Imputing, Diagnosing, Ch
         return self._estimates.rsquared
 
     @property
+    def llf(self) -> float:
+        """The log-likelihood of the outcome and the incomplete predictors, given the others."""
+        if self._estimates.llf is None:
+            raise MomentemError(
+                "A flexible fit maximises no likelihood of your model, so it has no llf, AIC or "
+                "BIC. Compare models with wald_test."
+            )
+        return self._estimates.llf
+
+    @property
+    def aic(self) -> float:
+        """Counts every parameter: the coefficients, the variance and the predictors' model."""
+        return self._criterion(2)
+
+    @property
+    def bic(self) -> float:
+        return self._criterion(float(np.log(self._estimates.nobs)))
+
+    @property
     def nobs(self) -> int:
         return self._estimates.nobs
 
@@ -133,19 +166,34 @@ class Result(Probing, Testing, Predicting, Summarising, Imputing, Diagnosing, Ch
     @property
     def predictor_mean(self) -> "pd.Series[float]":
         """The ML means, in the user's units. Those of a factor's dummies are proportions."""
-        centre, spread = self._units()
-        return centre + spread * self._estimates.mean[:-1]
+        centres, spreads = _units(self._spec)
+        return centres + spreads * self._estimates.mean[:-1]
 
     @property
     def predictor_cov(self) -> pd.DataFrame:
-        _, spread = self._units()
-        cov = self._estimates.cov[:-1, :-1] * np.outer(spread, spread)
-        return pd.DataFrame(cov, spread.index, spread.index)
+        _, spreads = _units(self._spec)
+        cov = self._estimates.cov[:-1, :-1] * np.outer(spreads, spreads)
+        return pd.DataFrame(cov, spreads.index, spreads.index)
 
     @property
     def patterns(self) -> pd.DataFrame:
         """A row for each pattern: the variables missing, its count, and its MDP (0: complete)."""
         return pd.DataFrame(self._estimates.patterns)
+
+    @property
+    def fittedvalues(self) -> "pd.Series[float] | pd.DataFrame":
+        """What `predict` gives for the fitted rows: E[Y | the predictors that each observes]."""
+        estimation = self._with_rows("fittedvalues")
+        found, index = fitted_values(estimation), estimation.model.table.index
+        if found.ndim == 2:
+            return pd.DataFrame(found, index, list(self._spec.outcome_levels))
+        return pd.Series(found, index, name=self._spec.outcome_label)
+
+    @property
+    def resid(self) -> "pd.Series[float]":
+        """The outcome less `fittedvalues`, NaN without it. If ordinal, P(Y < y) - P(Y > y)."""
+        estimation = self._with_rows("resid")
+        return pd.Series(residuals(estimation), estimation.model.table.index)
 
     def cov_params(self) -> pd.DataFrame:
         transform, names = self._spec.design.transform, self._spec.design.names
@@ -155,13 +203,94 @@ class Result(Probing, Testing, Predicting, Summarising, Imputing, Diagnosing, Ch
         found = self._intervals(self._coefficients, alpha)
         return self._limits(found.lower, found.upper)
 
+    def summary(
+        self, alpha: float = 0.05, *, listwise: bool = False, check: bool | None = None
+    ) -> Summary:
+        """The table to print or export. `listwise` puts the fit to the complete rows beside it.
+
+        It shows the verdict of `check()` if that is quick; with check=True always, and with False
+        never.
+        """
+        require_choice("check", check, (None, True, False))
+        if check:
+            verdict.check(self._source)
+        find = partial(verdict.quick_check, self._source) if check or check is None else None
+        options = self._estimates.options
+        criteria = None if options.weights or options.flexible else (self.aic, self.bic)
+        return summarise(self._spec, self._estimates, self._source, criteria, alpha, listwise, find)
+
+    def check(self) -> Verdict:
+        """Whether the fit can be trusted on these data: `.ok`, and a text that says what to do.
+
+        The model's assumptions are judged by how far their failure moves your coefficients.
+        """
+        return verdict.check(self._source)
+
+    def wald_test(self, hypothesis: str | Sequence[str]) -> HypothesisTest:
+        """A joint test of whole terms, as in "g:h", or of equations, as in "x = 0, a = 2 * b"."""
+        theta, inference = self._estimates.parameters.theta, self._source.inference
+        return wald.wald_test(hypothesis, self._spec, theta, inference)
+
+    def wald_test_terms(self) -> pd.DataFrame:
+        """A row for each term of the formula: the test that all its coefficients are 0."""
+        theta, inference = self._estimates.parameters.theta, self._source.inference
+        return noted_term_tests(wald.term_tests(self._spec, theta, inference))
+
+    def compare_lr_test(self, restricted: "Result") -> HypothesisTest:
+        """The likelihood-ratio test against a fit with only some of these terms."""
+        if not isinstance(restricted, Result):
+            raise MomentemError("Pass the smaller model's result, from momentem.fit.")
+        return likelihood_ratio_test(
+            (self._spec, self._estimates), (restricted._spec, restricted._estimates)
+        )
+
+    @overload
+    def predict(
+        self, data: object, *, sd: Literal[True], scale: Scale = "response"
+    ) -> pd.DataFrame: ...
+    @overload
+    def predict(
+        self, data: object, *, sd: bool = False, scale: Scale = "response"
+    ) -> "pd.Series[float] | pd.DataFrame": ...
+    def predict(
+        self, data: object, *, sd: bool = False, scale: Scale = "response"
+    ) -> "pd.Series[float] | pd.DataFrame":
+        """E[Y | the predictors observed in each row]; with `sd`, also SD[Y | them].
+
+        For a binary outcome that is the event's probability, and an ordinal one gets a column for
+        each level. With scale="link" it is the linear predictor's mean and SD instead.
+        """
+        return predictions(self._spec, self._estimates, Table(data), sd, scale)
+
     def bootstrap(
         self, n: int = 1000, *, seed: int | None = None, n_jobs: int | None = None
     ) -> Bootstrap:
         """Refit to `n` resamples of the rows, or of the clusters. `n_jobs` is joblib's."""
-        if not isinstance(self._source, Estimation):
-            raise MomentemError("A saved result holds no rows to resample. Fit the data again.")
-        return run_bootstrap(self._source, n, seed, n_jobs)
+        refusal = "A saved result holds no rows to resample. Fit the data again."
+        return run_bootstrap(self._with_rows("bootstrap", refusal), n, seed, n_jobs)
+
+    def impute(self, m: int = 20, *, seed: int | None = None) -> Imputations:
+        """`m` copies of the data, in which the model's variables have no missing values."""
+        return draw_imputations(self._with_rows("impute"), m, seed)
+
+    def sensitivity(
+        self, variable: str, shifts: Sequence[float] | None = None, *, alpha: float = 0.05
+    ) -> Sensitivity:
+        """The coefficients had the variable's missing values been lower or higher than imputed.
+
+        `shifts` are in standard deviations of its observed values, by default from -2 to 2.
+        """
+        tried = read_shifts(shifts)
+        fits = ShiftedFits(self._with_rows("sensitivity"), variable, alpha)
+        return tabulate_shifts(fits, self._spec.design.names, tried, alpha)
+
+    def plot_diagnostics(self, *, figure: "Figure | None" = None) -> "Figure":
+        """Residuals, their normal quantiles, influential rows, and observed and imputed values."""
+        from momentem._presentation.diagnostics.figures import diagnostics
+
+        panels = gather_panels(self._with_rows("plot_diagnostics"))
+        label = partial(label_of, spec=self._spec)
+        return diagnostics(panels, self._spec.equations.family.is_normal, label, figure)
 
     def plot_patterns(self, *, ax: "Axes | None" = None) -> "Axes":
         """Which variables are missing together, and in how many rows."""
@@ -172,11 +301,23 @@ class Result(Probing, Testing, Predicting, Summarising, Imputing, Diagnosing, Ch
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result, without its rows, as JSON for `momentem.load`."""
-        write_atomically(path, document.dump(self._spec, self._estimates, self._source))
+        write_atomically(path, storage.dump(self._spec, self._estimates, self._source))
 
     def _intervals(self, contrasts: Contrasts, alpha: float) -> Intervals:
         values = self._estimates.parameters.of_outcome
         return wald_intervals(contrasts, values, self._source.inference, alpha)
+
+    def _criterion(self, penalty: float) -> float:
+        if self._estimates.options.weights:
+            raise MomentemError("A weighted fit has no AIC or BIC. Compare models with wald_test.")
+        return penalty * self._spec.equations.n_parameters - 2 * self.llf
+
+    def _shiftable_names(self) -> list[str]:
+        return shiftable_names(self._with_rows("sensitivity"))
+
+    def _missingness(self) -> Missingness:
+        table = self._with_rows("Little's test").model.table
+        return describe_missingness(table, source_columns(self._spec))
 
     def _require_family(self, family: str, what: str) -> None:
         if self.family != family:
@@ -184,18 +325,17 @@ class Result(Probing, Testing, Predicting, Summarising, Imputing, Diagnosing, Ch
                 f'This is a {self.family} fit, which has no {what}. That takes family="{family}".'
             )
 
-    def _units(self) -> "tuple[pd.Series[float], pd.Series[float]]":
-        units = {
-            name: (0.0, 1.0) if variable.categorical else (variable.centre, variable.spread)
-            for variable in self._spec.variables
-            for name in variable.coordinates
-        }
-        table = pd.DataFrame.from_dict(
-            units, orient="index", columns=["centre", "spread"], dtype=float
-        )
-        return table["centre"].rename(None), table["spread"].rename(None)
-
 
 def load(path: str | os.PathLike[str]) -> Result:
     """Read a result that `Result.save` wrote. Its `predict` runs the formula's code."""
-    return Result(*document.parse(path))
+    return Result(*storage.parse(path))
+
+
+def _units(spec: Specification) -> "tuple[pd.Series[float], pd.Series[float]]":
+    units = {
+        name: (0.0, 1.0) if variable.categorical else (variable.centre, variable.spread)
+        for variable in spec.variables
+        for name in variable.coordinates
+    }
+    table = pd.DataFrame.from_dict(units, orient="index", columns=["centre", "spread"], dtype=float)
+    return table["centre"].rename(None), table["spread"].rename(None)

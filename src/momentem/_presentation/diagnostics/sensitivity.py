@@ -15,6 +15,8 @@ from momentem._table.names import list_names
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_LARGEST_SHIFT = 100  # in SDs. More is surely a shift given in the variable's units.
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Sensitivity:
@@ -76,6 +78,20 @@ class Sensitivity:
         return sensitivity(
             self.table, self.tipping_points.loc[terms], self.variable, self.alpha, figure
         )
+
+
+def read_shifts(shifts: object) -> Floats:
+    if shifts is None:
+        return np.linspace(-2, 2, 9)
+    try:
+        given = np.asarray(shifts, float).ravel()
+    except (TypeError, ValueError):
+        given = np.zeros(0)
+    if not given.any() or not (abs(given) <= _LARGEST_SHIFT).all():
+        raise MomentemError(
+            f"shifts is {shifts!r}. Give numbers of standard deviations, such as [-1, 0.5, 1]."
+        )
+    return np.union1d(given[given != 0], [0.0])
 
 
 def tabulate_shifts(

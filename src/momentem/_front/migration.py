@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from momentem._formula.syntax.quoting import PIECES
-from momentem._front.storage.values import write_value
+from momentem._front.stored_values import write_value
 
 _BRACKETS = re.compile(rf"{PIECES.pattern}|.", re.DOTALL)
 

@@ -1,1 +1,0 @@
-"""A result as versioned JSON. docs/formats.md describes it."""
