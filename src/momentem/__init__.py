@@ -3,16 +3,24 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
+from momentem._datasets import DATASETS, dataset_path, load_dataset
+from momentem._engine.families import NAMES as FAMILIES
 from momentem._errors import MomentemError, MomentemWarning
 from momentem._version import __version__ as __version__
 
 __all__ = [
+    "DATASETS",
+    "FAMILIES",
     "Bootstrap",
     "Imputations",
     "MomentemError",
     "MomentemWarning",
     "Result",
     "Simulation",
+    "Study",
+    "build_kernels",
+    "dataset_path",
+    "describe_missing",
     "fit",
     "kernels",
     "load",
@@ -26,14 +34,16 @@ __all__ = [
 
 if _TYPE_CHECKING:
     from momentem import kernels
-    from momentem._datasets import load_dataset
+    from momentem._engine.compiled.kernel_store import build_kernels
     from momentem._front.bootstrap import Bootstrap
     from momentem._front.fitting import fit
     from momentem._front.imputing import Imputations
     from momentem._front.pooling import pool
     from momentem._front.result import Result, load
     from momentem._inference.diagnostics.mcar import mcar_test
+    from momentem._presentation.diagnostics.missingness import describe_missing
     from momentem._reading import read
+    from momentem._study.design import Study
     from momentem._study.simulate import Simulation, simulate, simulate_missingness
 else:
     # Imported on first use, so that `momentem --help` and bootstrap workers skip pandas.
@@ -42,9 +52,11 @@ else:
         "Imputations": "_front.imputing",
         "Result": "_front.result",
         "Simulation": "_study.simulate",
+        "Study": "_study.design",
+        "build_kernels": "_engine.compiled.kernel_store",
+        "describe_missing": "_presentation.diagnostics.missingness",
         "fit": "_front.fitting",
         "load": "_front.result",
-        "load_dataset": "_datasets",
         "mcar_test": "_inference.diagnostics.mcar",
         "pool": "_front.pooling",
         "read": "_reading",

@@ -16,10 +16,10 @@ import statsmodels.formula.api as smf
 import momentem
 from momentem._cli.study import add_parser
 from momentem._study import real_data, replicate, run
-from momentem._study.design import Cell, Design
+from momentem._study.design import Cell, Study
 from momentem._study.store import DATABASE, open_store
 
-DESIGN = Design(n=(50, 60), p=(3,), missing=(0.2,), mdp3=(0.5,), methods=("contour", "grid"))
+DESIGN = Study(n=(50, 60), p=(3,), missing=(0.2,), mdp3=(0.5,), methods=("contour", "grid"))
 CELL = Cell(50, 3, 0.2, 0.5)
 FLAGS = "--n 60 50 --p 3 --missing 0.2 --mdp3 1/2 --methods grid contour"
 
@@ -50,7 +50,7 @@ def serial(tmp_path_factory):
 
 
 def test_a_record_is_the_fit_against_the_truth():
-    design = Design(bootstrap=20, grid_points=200)
+    design = Study(bootstrap=20, grid_points=200)
     problem = replicate.draw_problem(design, CELL, 1)
     records = replicate.run_replicate(design, CELL, 1).fits
     options = [{}, {"integrator": "grid", "grid_points": 200}, {"method": "ni", "grid_points": 200}]
@@ -71,11 +71,11 @@ def test_the_flexible_fit_is_a_method_on_request(tmp_path, monkeypatch):
     assert watched.call_args.kwargs == {"flexible": True}
     found = numbers(tmp_path, design)["deviation"]
     np.testing.assert_allclose(found, result.params - problem.truth)
-    assert "flexible" not in Design().methods
+    assert "flexible" not in Study().methods
 
 
 def test_coverage_is_judged_against_each_kind_of_interval():
-    design = Design(methods=("contour",), bootstrap=20)
+    design = Study(methods=("contour",), bootstrap=20)
     problem = replicate.draw_problem(design, CELL, 1)
     result = momentem.fit(problem.formula, problem.frame)
     analytic = result.conf_int()
@@ -87,7 +87,7 @@ def test_coverage_is_judged_against_each_kind_of_interval():
 
 
 def test_non_convergence_and_refusals_are_recorded(monkeypatch):
-    design = Design(methods=("contour",))
+    design = Study(methods=("contour",))
     for options, reason in ({"max_iter": 1}, "No convergence"), ({"weights": "absent"}, "absent"):
         monkeypatch.setattr(replicate, "fit", partial(momentem.fit, **options))
         (record,) = replicate.run_replicate(design, CELL, 1).fits
@@ -126,7 +126,7 @@ def test_a_dask_cluster_gives_the_same_numbers(serial, tmp_path):
 def test_a_killed_run_resumes_with_nothing_lost_or_repeated(serial, tmp_path):
     run.run_study(tmp_path, DESIGN, 1)
     code = (
-        "from pathlib import Path; from momentem._study.run import Design, run_study; "
+        "from pathlib import Path; from momentem._study.run import Study, run_study; "
         f"run_study(Path({str(tmp_path)!r}), {DESIGN!r}, 10_000)"
     )
     with subprocess.Popen([sys.executable, "-c", code]) as process:
@@ -175,7 +175,7 @@ def test_the_command_stops_balanced_and_writes_its_files(serial, tmp_path, capsy
 def test_the_real_data_study_is_judged_against_least_squares(tmp_path):
     complete = momentem.load_dataset("card").dropna()
     truth = smf.ols("lwage ~ IQ * fatheduc + educ + exper", complete).fit().params
-    design = real_data.with_real_cell(Design(real_data=True))
+    design = real_data.with_real_cell(Study(real_data=True))
     problems = [replicate.draw_problem(design, design.cells()[0], r) for r in (1, 2)]
     frame = problems[0].frame
     assert (len(frame), frame.isna().any(axis=1).sum()) == (1670, 501)

@@ -5,10 +5,9 @@ import os
 import sys
 from collections.abc import Sequence
 
+from momentem import MomentemError, __version__
 from momentem._cli import build, data, fit, impute, patterns, show, study
 from momentem._cli.messages import relay_warnings
-from momentem._errors import MomentemError
-from momentem._version import __version__
 
 _EXAMPLES = """examples:
   momentem demo

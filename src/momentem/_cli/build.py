@@ -2,10 +2,9 @@
 
 import argparse
 import sys
-from importlib import import_module
 
+import momentem
 from momentem._cli.messages import Commands, add_command
-from momentem._errors import MomentemError
 
 _EXAMPLES = """example:
   momentem build --degree 5
@@ -21,13 +20,6 @@ def add_parser(commands: Commands) -> None:
 
 
 def _run(args: argparse.Namespace) -> None:
-    from momentem._engine.compiled.kernel_store import cache_folder
-
-    # In a checkout this package's source is the top-level codegen/, where mypy sees it.
-    pipeline = import_module("momentem._codegen.pipeline")
     if sys.stderr.isatty():
         print("Deriving and compiling. This can take minutes.", file=sys.stderr)
-    try:
-        print(f"Compiled {pipeline.build(args.degree, cache_folder(args.degree))}")
-    except pipeline.BuildError as error:
-        raise MomentemError(str(error)) from error
+    print(f"Compiled {momentem.build_kernels(args.degree)}")

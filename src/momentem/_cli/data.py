@@ -3,8 +3,9 @@
 import argparse
 import textwrap
 
+import momentem
+from momentem import DATASETS, dataset_path, load_dataset
 from momentem._cli.messages import Commands, add_command
-from momentem._datasets import DATASETS, dataset_path, load_dataset
 
 DEMO_FORMULA = "lwage ~ IQ * fatheduc + educ + exper + black"
 
@@ -18,10 +19,8 @@ def add_parser(commands: Commands) -> None:
 
 
 def _demo(_: argparse.Namespace) -> None:
-    from momentem._front.fitting import fit
-
     print(textwrap.fill(f"Data: {DATASETS['card']}", 80), end="\n\n")
-    print(fit(DEMO_FORMULA, load_dataset("card")).summary(listwise=True, check=True))
+    print(momentem.fit(DEMO_FORMULA, load_dataset("card")).summary(listwise=True, check=True))
 
 
 def _data(args: argparse.Namespace) -> None:

@@ -5,23 +5,13 @@ from __future__ import annotations
 import argparse
 from typing import TYPE_CHECKING
 
+import momentem
+
 if TYPE_CHECKING:
     import pandas as pd
 
-    from momentem._reading.user_options import Wanted
 
-_PASSED_ON = (
-    "na",
-    "text",
-    "numeric",
-    "names",
-    "header",
-    "skip",
-    "sheet",
-    "sep",
-    "decimal",
-    "encoding",
-)
+_KEYWORDS = "na text numeric names header skip sheet sep decimal encoding"
 
 
 def add_file_options(parser: argparse.ArgumentParser) -> None:
@@ -63,13 +53,14 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
 
 
 def read_file(
-    args: argparse.Namespace, columns: Wanted | None, *, is_forgiving: bool = False
+    args: argparse.Namespace,
+    formula: str | None,
+    columns: list[str] | None = None,
+    *,
+    keep_all: bool = False,
 ) -> pd.DataFrame:
-    from momentem._reading.reader import read_as_requested
-    from momentem._reading.user_options import Request
-
-    options = {name: getattr(args, name) for name in _PASSED_ON}
-    return read_as_requested(args.file, Request(columns, is_forgiving=is_forgiving, **options))
+    options = {name: getattr(args, name) for name in _KEYWORDS.split()}
+    return momentem.read(args.file, formula=formula, columns=columns, keep_all=keep_all, **options)
 
 
 def _code(typed: str) -> str | dict[str, str]:

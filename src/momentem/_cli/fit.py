@@ -2,21 +2,16 @@
 
 import argparse
 import warnings
-from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import momentem
+from momentem import MomentemError
 from momentem._cli.file_options import add_file_options, read_file
 from momentem._cli.messages import Commands, add_command
-from momentem._cli.model_options import add_model_options, model_keywords
+from momentem._cli.model_options import add_model_options, further_columns, model_keywords
+from momentem._cli.output_options import add_output_options, check_output_options, output_of
 from momentem._cli.paths import check_outputs, locate
-from momentem._cli.showing.options import add_output_options, check_output_options
-from momentem._errors import MomentemError
-
-if TYPE_CHECKING:
-    from momentem._cli.showing.analyses import Analyses
-    from momentem._front.bootstrap import Bootstrap
-    from momentem._front.result import Result
 
 _EXAMPLES = """examples:
   momentem fit card "lwage ~ IQ * fatheduc + educ" --listwise
@@ -64,57 +59,28 @@ def _run(args: argparse.Namespace) -> None:
         raise MomentemError(
             "A flexible fit has no likelihood-ratio test, so no --compare. Use --test or --terms."
         )
-    from momentem._cli.showing.analyses import Analyses
-    from momentem._cli.showing.output import gather, present
-    from momentem._front.fitting import fit
-    from momentem._model.columns_used import columns_used
-    from momentem._table.names import DATA_ROW
-
-    others = [*(args.auxiliary or []), *filter(None, [args.weights, args.cluster])]
-    frame = read_file(args, partial(columns_used, args.formula, others))
-    frame = frame.set_axis(range(1, len(frame) + 1)).rename_axis(DATA_ROW)  # for messages
-    result, analyses = fit(args.formula, frame, **keywords), Analyses()
-
+    frame = read_file(args, args.formula, further_columns(args))
+    result, smaller, bootstrap = momentem.fit(args.formula, frame, **keywords), None, None
     if args.compare:
-        test = result.compare_lr_test(_restricted(args.compare, result, frame, keywords))
-        analyses.add("lr_test", f"Likelihood-ratio test against {args.compare}", test)
-    bootstrap = None if args.bootstrap is None else _bootstrap(result, analyses, args)
-    gather(analyses, result, bootstrap, args)
-    if args.save:
+        smaller = _restricted(args.compare, result, frame, keywords)
+        result.compare_lr_test(smaller)  # so that a refusal comes before the long bootstrap
+    if args.bootstrap is not None:
+        bootstrap = result.bootstrap(args.bootstrap, seed=args.seed, n_jobs=args.jobs)
+    output = output_of(result, args, compare=smaller, bootstrap=bootstrap, bca=args.bca)
+    if args.save:  # after the report, whose verdict it keeps
         result.save(args.save)
-    present(result, analyses, args)
+    print(output)
 
 
-def _restricted(formula: str, full: "Result", frame: object, keywords: dict[str, Any]) -> "Result":
+def _restricted(
+    formula: str, full: "momentem.Result", frame: object, keywords: dict[str, Any]
+) -> "momentem.Result":
     """The smaller model, with the variables that it drops kept on as auxiliary ones."""
-    from momentem._front.fitting import fit
-
     with warnings.catch_warnings():
         # That they predict the outcome is the very thing being tested.
         warnings.filterwarnings("ignore", "The auxiliary variable")
-        smaller = fit(formula, frame, **keywords)
-        kept = {variable.name for variable in smaller._spec.variables}
-        if dropped := [v.name for v in full._spec.variables if v.name not in kept]:
+        smaller = momentem.fit(formula, frame, **keywords)
+        if dropped := [name for name in full.predictors if name not in smaller.predictors]:
             keywords = keywords | {"auxiliary": [*keywords.get("auxiliary", []), *dropped]}
-            return fit(formula, frame, **keywords)
+            return momentem.fit(formula, frame, **keywords)
     return smaller
-
-
-def _bootstrap(result: "Result", analyses: "Analyses", args: argparse.Namespace) -> "Bootstrap":
-    bootstrap = result.bootstrap(args.bootstrap, seed=args.seed, n_jobs=args.jobs)
-    table = bootstrap.conf_int(args.alpha, "bca" if args.bca else "percentile")
-    table.insert(0, "se", bootstrap.bse)
-    table = table.rename_axis("term").reset_index()
-    title = (
-        f"Bootstrap {'BCa' if args.bca else 'percentile'} intervals ({args.bootstrap:,} resamples, "
-        f"{bootstrap.n_failed:,} failed, seed {bootstrap.seed})"
-    )
-    analyses.show(title, table)
-    analyses.keyed["bootstrap"] = {
-        "n": args.bootstrap,
-        "n_failed": bootstrap.n_failed,
-        "seed": bootstrap.seed,
-        "method": "bca" if args.bca else "percentile",
-        "intervals": table,
-    }
-    return bootstrap

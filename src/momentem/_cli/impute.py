@@ -1,14 +1,13 @@
 """`momentem impute`."""
 
 import argparse
-import sys
-from functools import partial
-from io import BytesIO
 from pathlib import Path
 
+import momentem
+from momentem import MomentemError
 from momentem._cli.file_options import add_file_options, read_file
 from momentem._cli.messages import Commands, add_command
-from momentem._cli.model_options import add_model_options, model_keywords
+from momentem._cli.model_options import add_model_options, further_columns, model_keywords
 from momentem._cli.paths import check_outputs, locate
 
 _EXAMPLES = """examples:
@@ -16,6 +15,7 @@ _EXAMPLES = """examples:
   momentem impute survey.sav "y ~ x * z" --auxiliary age,site -m 50 --output imputed.sav
 
 The formula should hold every term of the analyses that you mean to run on the copies."""
+_MOST_LISTED = 10  # names, which about fill a line
 _NEXT_STEP = {
     ".csv": "In R, read it with read.csv(stringsAsFactors = TRUE), and pass that to mice::as.mids.",
     ".sav": "In SPSS, open it and run: SPLIT FILE LAYERED BY Imputation_.",
@@ -37,30 +37,24 @@ def add_parser(commands: Commands) -> None:
 
 
 def _run(args: argparse.Namespace) -> None:
-    from momentem._arguments import require_count
-    from momentem._front.fitting import fit
-    from momentem._model.columns_used import columns_used
-    from momentem._table.names import DATA_ROW, list_names
-    from momentem._writing.layouts import check_target
-
     args.file, keywords = locate(args.file), model_keywords(args)
     check_outputs(args.file, args.output)
-    suffix = check_target(args.output, args.overwrite)
-    require_count("-m", args.imputations, 1)
+    momentem.Imputations.check_path(args.output, overwrite=args.overwrite)
+    if args.imputations < 1:
+        raise MomentemError(f"-m is {args.imputations}. Give a whole number, 1 or more.")
 
     # A fault in a column of the model stops the command. Any other column is only carried along.
-    others = [*(args.auxiliary or []), *filter(None, [args.weights, args.cluster])]
-    piped = sys.stdin.buffer.read() if args.file == "-" else None
-    for columns in (partial(columns_used, args.formula, others), None):
-        args.file = args.file if piped is None else BytesIO(piped)
-        frame = read_file(args, columns, is_forgiving=columns is None)
-    frame = frame.set_axis(range(1, len(frame) + 1)).rename_axis(DATA_ROW)
-
-    copies = fit(args.formula, frame, **keywords).impute(args.imputations, seed=args.seed)
+    frame = read_file(args, args.formula, further_columns(args), keep_all=True)
+    copies = momentem.fit(args.formula, frame, **keywords).impute(args.imputations, seed=args.seed)
     copies.save(args.output, overwrite=args.overwrite)
     imputed = copies.imputed
     print(f"Wrote the data and {len(copies):,} imputations to {args.output} (seed {copies.seed}).")
-    print(f"Imputed: {list_names(imputed) or 'nothing, since the model has no missing values'}.")
+    print(f"Imputed: {_listed(imputed) or 'nothing, since the model has no missing values'}.")
     if left := [name for name in frame.columns if name not in imputed and frame[name].isna().any()]:
-        print(f"Still incomplete: {list_names(left)}. To impute a column, add it to --auxiliary.")
-    print(_NEXT_STEP[suffix])
+        print(f"Still incomplete: {_listed(left)}. To impute a column, add it to --auxiliary.")
+    print(_NEXT_STEP[args.output.suffix.lower()])
+
+
+def _listed(names: list[str]) -> str:
+    listed, more = ", ".join(map(repr, names[:_MOST_LISTED])), len(names) - _MOST_LISTED
+    return f"{listed} and {more} more" if more > 0 else listed

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TypeAlias
 
-from momentem._errors import MomentemWarning
+from momentem import MomentemWarning
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 

@@ -3,8 +3,8 @@
 import argparse
 from typing import Any
 
+from momentem import FAMILIES, MomentemError
 from momentem._cli.file_options import split_names
-from momentem._errors import MomentemError
 
 _KEYWORDS = (
     "family link flexible components method integrator grid_points auxiliary weights cluster "
@@ -16,7 +16,7 @@ def add_model_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the model").add_argument
     add(
         "--family",
-        choices=["gaussian", "binomial", "ordinal", "poisson", "negative_binomial"],
+        choices=FAMILIES,
         help="the kind of outcome (default: gaussian)",
     )
     add(
@@ -52,3 +52,8 @@ def model_keywords(args: argparse.Namespace) -> dict[str, Any]:
         raise MomentemError("--components belongs to the flexible fit. Add --flexible.")
     given = {name: getattr(args, name) for name in _KEYWORDS.split()}
     return {name: value for name, value in given.items() if value is not None}
+
+
+def further_columns(args: argparse.Namespace) -> list[str]:
+    """Those that the model uses beside its formula's."""
+    return [*(args.auxiliary or []), *filter(None, [args.weights, args.cluster])]

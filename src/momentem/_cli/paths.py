@@ -4,8 +4,9 @@ import os
 import sys
 from pathlib import Path
 
-from momentem._datasets import DATASETS, dataset_path
-from momentem._errors import MomentemError
+from momentem import DATASETS, MomentemError, dataset_path
+
+FIGURE_FORMATS = ("eps", "jpeg", "jpg", "pdf", "png", "svg", "tif", "tiff")
 
 
 def locate(file: str) -> str:
@@ -27,21 +28,11 @@ def check_outputs(source: str, *outputs: Path | None) -> None:
             raise MomentemError(f"Cannot write {path}. Name a file in a folder that exists.")
 
 
-def figure_format(path: Path) -> str:
-    if (suffix := path.suffix.lower()[1:]) not in (
-        "eps",
-        "jpeg",
-        "jpg",
-        "pdf",
-        "png",
-        "svg",
-        "tif",
-        "tiff",
-    ):
+def check_figure(path: Path) -> None:
+    if path.suffix.lower()[1:] not in FIGURE_FORMATS:
         raise MomentemError(
             f"Cannot tell the format of {path}. End it in .png, .pdf, .svg or .tiff."
         )
-    return suffix
 
 
 def _is_source(path: Path, source: str) -> bool:

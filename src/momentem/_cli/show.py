@@ -2,9 +2,10 @@
 
 import argparse
 
+import momentem
 from momentem._cli.messages import Commands, add_command
+from momentem._cli.output_options import add_output_options, check_output_options, output_of
 from momentem._cli.paths import check_outputs
-from momentem._cli.showing.options import add_output_options, check_output_options
 
 _EXAMPLES = """example:
   momentem fit card "lwage ~ IQ * fatheduc + educ" --save fit.json
@@ -21,10 +22,4 @@ def add_parser(commands: Commands) -> None:
 def _run(args: argparse.Namespace) -> None:
     check_output_options(args)
     check_outputs(args.file, args.plot, args.report)
-    from momentem._cli.showing.analyses import Analyses
-    from momentem._cli.showing.output import gather, present
-    from momentem._front.result import load
-
-    result, analyses = load(args.file), Analyses()
-    gather(analyses, result, None, args)
-    present(result, analyses, args)
+    print(output_of(momentem.load(args.file), args))

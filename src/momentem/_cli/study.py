@@ -6,9 +6,8 @@ from collections.abc import Callable
 from fractions import Fraction
 from pathlib import Path
 
+from momentem import MomentemError, Study
 from momentem._cli.messages import Commands, add_command
-from momentem._errors import MomentemError
-from momentem._study.design import FACTORS, METHODS, Design
 
 _DESCRIPTION = """\
 Run the simulation study of Kim (arXiv:2111.06998), or any part of it, and write
@@ -42,12 +41,13 @@ def add_parser(commands: Commands) -> None:
     parser = add_command(commands, "study FOLDER [options]", purpose, _EPILOG, run)
     parser.description = _DESCRIPTION
     parser.add_argument("folder", metavar="FOLDER", type=Path, help="where the results go")
-    _add_design(parser.add_argument_group("design (fixed once a folder is begun)"))
-    _add_running(parser.add_argument_group("running"))
+    _add_design(parser)
+    _add_running(parser)
 
 
-def _add_design(group: argparse._ArgumentGroup) -> None:
-    paper = Design()
+def _add_design(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("design (fixed once a folder is begun)")
+    paper = Study()
     levels: list[tuple[str, Callable[[str], float], str, str]] = [
         ("n", _at_least(1), "N", "sample sizes"),
         ("p", _at_least(3), "P", "numbers of predictors"),
@@ -66,7 +66,7 @@ def _add_design(group: argparse._ArgumentGroup) -> None:
     group.add_argument(
         "--methods",
         nargs="+",
-        choices=list(METHODS),
+        choices=list(Study.METHODS),
         default=paper.methods,
         metavar="METHOD",
         help="contour and grid (hybrid EM by each integrator), ni (full numerical integration), "
@@ -92,7 +92,8 @@ def _add_design(group: argparse._ArgumentGroup) -> None:
     )
 
 
-def _add_running(group: argparse._ArgumentGroup) -> None:
+def _add_running(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("running")
     group.add_argument(
         "--replications",
         type=_at_least(1),
@@ -123,38 +124,20 @@ def _add_running(group: argparse._ArgumentGroup) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from momentem._study.real_data import with_real_cell
-    from momentem._study.report import write_report
-    from momentem._study.run import run_study
-
-    levels = {name: tuple(sorted(set(given))) for name in FACTORS if (given := getattr(args, name))}
+    factors = ("n", "p", "missing", "mdp3")
+    levels = {name: tuple(given) for name in factors if (given := getattr(args, name))}
     if args.real_data and levels:
         raise MomentemError(f"--real-data has one fixed cell. Leave out --{next(iter(levels))}.")
-    if args.bootstrap == 1:
-        raise MomentemError("One resample gives no interval. Try --bootstrap 1000.")
-    design = Design(
+    study = Study(
         **levels,
-        methods=tuple(method for method in METHODS if method in args.methods),
+        methods=tuple(args.methods),
         seed=args.seed,
         grid_points=args.grid_points,
         bootstrap=args.bootstrap,
         real_data=args.real_data,
     )
-    if design.real_data:
-        design = with_real_cell(design)
-    whole = run_study(
-        args.folder,
-        design,
-        args.replications,
-        jobs=args.jobs,
-        scheduler=args.scheduler,
-        minutes=args.minutes,
-    )
-    headline = write_report(args.folder, design, whole)
-    print(f"Cells: {len(design.cells())}. Replications: {whole} of {args.replications}.")
-    if whole < args.replications:
-        print("The time ran out. Repeat the command to go on.")
-    print(f"\n{headline}\nTables and figures are in {args.folder}.")
+    running = {name: getattr(args, name) for name in ("jobs", "scheduler", "minutes")}
+    print(study.run(args.folder, args.replications, **running))
 
 
 def _number(text: str, allowed: Callable[[Fraction], bool], wanted: str) -> Fraction:

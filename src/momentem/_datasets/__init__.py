@@ -1,6 +1,7 @@
 """Small public data sets with real missing values."""
 
 from pathlib import Path
+from types import MappingProxyType
 from typing import TYPE_CHECKING
 
 from momentem._errors import MomentemError
@@ -8,7 +9,7 @@ from momentem._errors import MomentemError
 if TYPE_CHECKING:
     import pandas as pd
 
-DATASETS = {
+_CREDITS = {
     "airquality": (
         "New York air quality, May to September 1973. New York State Department of Conservation "
         "and the National Weather Service, in Chambers, Cleveland, Kleiner and Tukey (1983), "
@@ -25,6 +26,7 @@ DATASETS = {
         "From R's carData package, through Rdatasets."
     ),
 }
+DATASETS = MappingProxyType(_CREDITS)
 
 
 def dataset_path(name: str) -> Path:

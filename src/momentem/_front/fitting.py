@@ -11,6 +11,7 @@ from momentem._arguments import require_choice, require_count
 from momentem._engine.outcomes.choice import FAMILIES
 from momentem._engine.threads import one_blas_thread
 from momentem._errors import MomentemError
+from momentem._front.kept_warnings import keep_warnings
 from momentem._front.result import Result
 from momentem._inference.fits.fit_warnings import diagnose
 from momentem._inference.fits.flexible import Flexible
@@ -18,7 +19,7 @@ from momentem._inference.fits.maximum_likelihood import MaximumLikelihood
 from momentem._inference.options import CovType, FamilyName, Integrator, Link, Method, Options
 from momentem._model.build import ModelBuilder
 
-_MOST_CENTRINGS = 100
+_MOST_CENTRINGS = 100  # only a guard against means that never settle
 
 
 def fit(
@@ -86,7 +87,8 @@ def fit(
     caller = sys._getframe(1)
     names = ChainMap(caller.f_locals, caller.f_globals)
 
-    with one_blas_thread():
+    warnings: list[str] = []
+    with one_blas_thread(), keep_warnings(warnings):
         builder = ModelBuilder(
             formula, data, _names(auxiliary), weights, cluster, names, family, chosen_link
         )
@@ -106,7 +108,7 @@ def fit(
                 diagnose(usual)
                 if isinstance(estimation, Flexible):
                     estimation.warn()
-                return Result(model.spec, estimation.estimates, estimation)
+                return Result(model.spec, estimation.estimates, estimation, warnings)
     raise MomentemError(
         "The means that center() or scale() subtract change the model, and do not settle. Add the "
         "lower-order terms, or subtract fixed numbers, as in I(x - 3)."
@@ -124,8 +126,10 @@ def _link(family: str, link: str | None, options: Options) -> str:
 
 
 def _names(auxiliary: Any) -> list[str]:
+    if auxiliary is None:
+        return []
     is_many = np.iterable(auxiliary) and not isinstance(auxiliary, str)
-    names = [] if auxiliary is None else list(auxiliary) if is_many else [auxiliary]
+    names = list(auxiliary) if is_many else [auxiliary]
     if not all(isinstance(name, str) for name in names):
         raise MomentemError('auxiliary takes the names of columns, as in ["age", "site"].')
     return names

@@ -11,7 +11,7 @@ from momentem._arguments import require_count
 from momentem._front.bootstrap import choose_seed, require_convergence
 from momentem._inference.fits.estimation import Estimation
 from momentem._inference.imputation.imputer import Imputer
-from momentem._writing.layouts import write_imputations
+from momentem._writing.layouts import check_target, write_imputations
 
 
 class Imputations(Sequence[pd.DataFrame]):
@@ -46,6 +46,11 @@ class Imputations(Sequence[pd.DataFrame]):
 
     def __iter__(self) -> Iterator[pd.DataFrame]:
         return map(self.__getitem__, range(len(self)))
+
+    @staticmethod
+    def check_path(path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Refuse, before a long fit, a path whose kind or presence `save` would refuse after it."""
+        check_target(path, overwrite)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Stack the original and the copies in a .csv for mice, an SPSS .sav or a Stata .dta."""

@@ -1,8 +1,7 @@
 """What `fit` returns."""
 
-import os
 from collections.abc import Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Literal, overload
 
 import numpy as np
@@ -11,29 +10,39 @@ import pandas as pd
 from momentem._arguments import require_choice
 from momentem._errors import MomentemError
 from momentem._files import write_atomically
+from momentem._formula.variables.variable import Level
 from momentem._front import storage
 from momentem._front.bootstrap import Bootstrap, run_bootstrap
 from momentem._front.imputing import Imputations, draw_imputations
+from momentem._front.kept_warnings import keep_warnings
 from momentem._front.probing import Probing
+from momentem._front.reporting import Reporter
 from momentem._inference.checking import verdict
 from momentem._inference.diagnostics.panels import gather_panels
 from momentem._inference.diagnostics.residuals import fitted_values, residuals
-from momentem._inference.diagnostics.shifts import ShiftedFits, shiftable_names
-from momentem._inference.estimates import Estimates, Source, Verdict
+from momentem._inference.diagnostics.shifts import ShiftedFits
+from momentem._inference.estimates import Estimates, Inference, Source, Verdict
 from momentem._inference.hypotheses import wald
 from momentem._inference.hypotheses.likelihood_ratio import likelihood_ratio_test
 from momentem._inference.hypotheses.verdict import HypothesisTest
-from momentem._inference.imputation.left_out import source_columns
 from momentem._inference.intervals import Contrasts, Intervals, wald_intervals
 from momentem._inference.predictions import predictions
+from momentem._inference.probing.fitted_function import Settings
 from momentem._inference.probing.response.scale import Scale
 from momentem._inference.standardized import standardized_coefficients
 from momentem._inference.thresholds import thresholds
 from momentem._model.specification import Specification
-from momentem._presentation.diagnostics.missingness import Missingness, describe_missingness
 from momentem._presentation.diagnostics.sensitivity import Sensitivity, read_shifts, tabulate_shifts
 from momentem._presentation.labels import label_of
 from momentem._presentation.probes import noted_term_tests
+from momentem._presentation.report.contents import Report
+from momentem._presentation.report.request import (
+    FilePath,
+    ReportRequest,
+    Texts,
+    read_settings,
+    read_texts,
+)
 from momentem._presentation.summary import Summary, summarise
 from momentem._table.table import Table
 
@@ -45,8 +54,11 @@ if TYPE_CHECKING:
 class Result(Probing):
     """A fitted regression, from `fit` or `load`. Standard errors are computed on first use."""
 
-    def __init__(self, spec: Specification, estimates: Estimates, source: Source) -> None:
+    def __init__(
+        self, spec: Specification, estimates: Estimates, source: Source, warnings: list[str]
+    ) -> None:
         self._spec, self._estimates, self._source = spec, estimates, source
+        self._warnings = warnings  # of the fit and its errors, for a report
 
     def __repr__(self) -> str:
         return f"<momentem.Result: {self.formula}, {self.nobs} rows>"
@@ -62,7 +74,7 @@ class Result(Probing):
     @property
     def bse(self) -> "pd.Series[float]":
         """Standard errors, with no small-sample correction."""
-        return self._by_term(self._coefficients.errors(self._source.inference.cov))
+        return self._by_term(self._coefficients.errors(self._inference.cov))
 
     @property
     def tvalues(self) -> "pd.Series[float]":
@@ -76,7 +88,7 @@ class Result(Probing):
     @property
     def df_resid(self) -> float:
         """The degrees of freedom of tests and intervals. Infinite with use_t=False."""
-        return self._source.inference.df
+        return self._inference.df
 
     @property
     def fmi(self) -> "pd.Series[float]":
@@ -164,6 +176,11 @@ class Result(Probing):
         return self._estimates.n_iter
 
     @property
+    def predictors(self) -> list[str]:
+        """The formula's variables and then the auxiliary ones, named as `auxiliary` takes them."""
+        return [variable.name for variable in self._spec.variables]
+
+    @property
     def predictor_mean(self) -> "pd.Series[float]":
         """The ML means, in the user's units. Those of a factor's dummies are proportions."""
         centres, spreads = _units(self._spec)
@@ -197,7 +214,7 @@ class Result(Probing):
 
     def cov_params(self) -> pd.DataFrame:
         transform, names = self._spec.design.transform, self._spec.design.names
-        return pd.DataFrame(transform @ self._source.inference.cov @ transform.T, names, names)
+        return pd.DataFrame(transform @ self._inference.cov @ transform.T, names, names)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         found = self._intervals(self._coefficients, alpha)
@@ -213,27 +230,83 @@ class Result(Probing):
         """
         require_choice("check", check, (None, True, False))
         if check:
-            verdict.check(self._source)
-        find = partial(verdict.quick_check, self._source) if check or check is None else None
+            self.check()
+        find = partial(verdict.quick_check, self._source) if check is not False else None
         options = self._estimates.options
         criteria = None if options.weights or options.flexible else (self.aic, self.bic)
-        return summarise(self._spec, self._estimates, self._source, criteria, alpha, listwise, find)
+        with keep_warnings(self._warnings):
+            return summarise(
+                self._spec, self._estimates, self._source, criteria, alpha, listwise, find
+            )
+
+    def report(
+        self,
+        path: FilePath | None = None,
+        *,
+        alpha: float = 0.05,
+        listwise: bool = False,
+        check: bool = True,
+        standardized: bool = False,
+        test: Texts | None = None,
+        terms: bool = False,
+        sensitivity: Texts | None = None,
+        slopes: str | None = None,
+        at: Settings | Texts | None = None,
+        johnson_neyman: str | None = None,
+        marginal_effects: str | None = None,
+        scale: Scale = "response",
+        level: Level | None = None,
+        compare: "Result | None" = None,
+        bootstrap: Bootstrap | None = None,
+        bca: bool = False,
+        plot: FilePath | None = None,
+        plot_kind: str = "interaction",
+        warnings: Texts | None = None,
+    ) -> Report:
+        """All that `momentem fit` shows. With `path`, it also writes the page of `--report`.
+
+        The keywords are the command's flags, but `compare` takes the smaller model's result, and
+        `bootstrap` this one's. `warnings` are further ones for the page, such as those of `read`.
+        """
+        request = ReportRequest(
+            path=path,
+            alpha=alpha,
+            listwise=listwise,
+            check=check,
+            standardized=standardized,
+            tests=read_texts("test", test),
+            terms=terms,
+            sensitivity=read_texts("sensitivity", sensitivity),
+            slopes=slopes,
+            at=read_settings(at, self._predictors),
+            johnson_neyman=johnson_neyman,
+            marginal_effects=marginal_effects,
+            scale=scale,
+            level=level,
+            bca=bca,
+            plot=plot,
+            plot_kind=plot_kind,
+        )
+        return Reporter(
+            self, request, bootstrap, compare, read_texts("warnings", warnings)
+        ).report()
 
     def check(self) -> Verdict:
         """Whether the fit can be trusted on these data: `.ok`, and a text that says what to do.
 
         The model's assumptions are judged by how far their failure moves your coefficients.
         """
-        return verdict.check(self._source)
+        with keep_warnings(self._warnings):
+            return verdict.check(self._source)
 
     def wald_test(self, hypothesis: str | Sequence[str]) -> HypothesisTest:
         """A joint test of whole terms, as in "g:h", or of equations, as in "x = 0, a = 2 * b"."""
-        theta, inference = self._estimates.parameters.theta, self._source.inference
+        theta, inference = self._estimates.parameters.theta, self._inference
         return wald.wald_test(hypothesis, self._spec, theta, inference)
 
     def wald_test_terms(self) -> pd.DataFrame:
         """A row for each term of the formula: the test that all its coefficients are 0."""
-        theta, inference = self._estimates.parameters.theta, self._source.inference
+        theta, inference = self._estimates.parameters.theta, self._inference
         return noted_term_tests(wald.term_tests(self._spec, theta, inference))
 
     def compare_lr_test(self, restricted: "Result") -> HypothesisTest:
@@ -299,25 +372,23 @@ class Result(Probing):
         names = [variable.name for variable in (self._spec.outcome, *self._spec.variables)]
         return plots.patterns(names, {p.missing: p.count for p in self._estimates.patterns}, ax)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: FilePath) -> None:
         """Write the result, without its rows, as JSON for `momentem.load`."""
         write_atomically(path, storage.dump(self._spec, self._estimates, self._source))
 
+    @cached_property
+    def _inference(self) -> Inference:
+        with keep_warnings(self._warnings):
+            return self._source.inference
+
     def _intervals(self, contrasts: Contrasts, alpha: float) -> Intervals:
         values = self._estimates.parameters.of_outcome
-        return wald_intervals(contrasts, values, self._source.inference, alpha)
+        return wald_intervals(contrasts, values, self._inference, alpha)
 
     def _criterion(self, penalty: float) -> float:
         if self._estimates.options.weights:
             raise MomentemError("A weighted fit has no AIC or BIC. Compare models with wald_test.")
         return penalty * self._spec.equations.n_parameters - 2 * self.llf
-
-    def _shiftable_names(self) -> list[str]:
-        return shiftable_names(self._with_rows("sensitivity"))
-
-    def _missingness(self) -> Missingness:
-        table = self._with_rows("Little's test").model.table
-        return describe_missingness(table, source_columns(self._spec))
 
     def _require_family(self, family: str, what: str) -> None:
         if self.family != family:
@@ -326,9 +397,9 @@ class Result(Probing):
             )
 
 
-def load(path: str | os.PathLike[str]) -> Result:
+def load(path: FilePath) -> Result:
     """Read a result that `Result.save` wrote. Its `predict` runs the formula's code."""
-    return Result(*storage.parse(path))
+    return Result(*storage.parse(path), warnings=[])
 
 
 def _units(spec: Specification) -> "tuple[pd.Series[float], pd.Series[float]]":

@@ -1,7 +1,6 @@
 """Figures for a journal: colour-blind safe, and still legible in grey."""
 
-from collections.abc import Callable, Mapping, Sequence
-from io import BytesIO
+from collections.abc import Mapping, Sequence
 from itertools import compress, cycle
 from typing import Any
 
@@ -9,7 +8,6 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
@@ -21,7 +19,6 @@ from momentem._presentation.drawing import (
     DASHES,
     GREY,
     MARKERS,
-    SIZE,
     Label,
     confidence,
     literal,
@@ -178,14 +175,6 @@ def patterns(names: Sequence[str], counts: Mapping[tuple[str, ...], int], ax: Ax
         fontsize="small",
     )
     return ax
-
-
-def render(draw: Callable[[Axes], object], file_format: str) -> bytes:
-    """Without pyplot, so with no window and no global state."""
-    figure, file = Figure(SIZE, layout="constrained"), BytesIO()
-    draw(figure.subplots())
-    figure.savefig(file, format=file_format, dpi=300)
-    return file.getvalue()
 
 
 def _caption(ax: Axes, intervals: str, held: Held) -> None:

@@ -1,21 +1,27 @@
 """From a file to a table: bytes, then raw columns, then numbers and factors."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import partial
 from numbers import Integral
+from typing import Any
 
 import pandas as pd
 
+from momentem._arguments import require_choice
 from momentem._errors import MomentemError
+from momentem._model.columns_used import columns_used
 from momentem._reading.encoding_guess import check_encoding
 from momentem._reading.formats.parquet import read_parquet
 from momentem._reading.formats.r_data import read_r
 from momentem._reading.formats.statistical_packages import read_statistical
 from momentem._reading.formats.workbook import read_workbook
 from momentem._reading.remedies import option
-from momentem._reading.source import Source, load, whole
+from momentem._reading.source import Content, Source, load, whole
 from momentem._reading.text.text_file import read_text
 from momentem._reading.user_options import MissingCodes, Names, Request, Wanted, as_list
 from momentem._reading.values.conversion import as_frame
+from momentem._table.names import DATA_ROW
 
 _SHEETS = {"xlsx", "xls"}
 _R = {"rds", "rdata"}
@@ -34,6 +40,8 @@ def read(
     source: Source,
     *,
     columns: Wanted | None = None,
+    formula: str | None = None,
+    keep_all: bool = False,
     na: MissingCodes | None = None,
     text: Names | None = None,
     numeric: Names | None = None,
@@ -57,6 +65,9 @@ def read(
     Args:
         source: A path, "-" for standard input, or a file opened in binary mode.
         columns: The columns to read and check, or a function from all the names to those.
+        formula: Read and check the columns that it uses. `columns` then adds the auxiliary
+            variables, weights and clusters. The index counts rows from 1, for the fit's messages.
+        keep_all: Read the other columns too. A faulty one becomes a factor, with a warning.
         na: Further codes for missing: 999, [999, "refused"], {"age": 999} or [-99, {"age": 999}].
         text: Columns to read as factors, although they hold numbers.
         numeric: Columns to read as numbers, although they hold labels, ratings in words or times.
@@ -71,14 +82,31 @@ def read(
     Raises:
         MomentemError: If the file cannot be read, or could be read in more than one way.
     """
-    options = columns, na, text, numeric, names, header, skip, sheet, sep, decimal, encoding
-    return read_as_requested(source, Request(*options))
-
-
-def read_as_requested(source: Source, request: Request) -> pd.DataFrame:
+    require_choice("keep_all", keep_all, (True, False))
+    if formula is not None:
+        if not isinstance(formula, str):
+            raise MomentemError(f'formula is {formula!r}. Give text, such as "y ~ x * z".')
+        if callable(columns):
+            raise MomentemError("With a formula, columns takes names, and not a function.")
+        columns = partial(columns_used, formula, [*map(str, as_list(columns))])
+    # The file may be read twice, and an iterator only once.
+    na, text, numeric, names, skip = map(_reusable, (na, text, numeric, names, skip))
+    request = Request(
+        columns, na, text, numeric, names, header, skip, sheet, sep, decimal, encoding
+    )
     _check_options(request)
     content, kind = load(source)
     _check_relevance(request, kind)
+    if columns is not None or not keep_all:
+        frame = _read_content(content, kind, request)
+    if keep_all:
+        frame = _read_content(content, kind, replace(request, columns=None, is_forgiving=True))
+    if formula is not None:
+        frame.index = pd.RangeIndex(1, len(frame) + 1, name=DATA_ROW)
+    return frame
+
+
+def _read_content(content: Content, kind: str, request: Request) -> pd.DataFrame:
     if kind == "text":
         table = read_text(content, request)
     elif kind in _SHEETS:
@@ -92,6 +120,10 @@ def read_as_requested(source: Source, request: Request) -> pd.DataFrame:
     if not table.row_numbers:
         raise MomentemError("The file has column names but no rows of data.")
     return as_frame(table, request)
+
+
+def _reusable(given: Any) -> Any:
+    return list(given) if isinstance(given, Iterator) else given
 
 
 def _check_options(request: Request) -> None:

@@ -67,7 +67,7 @@ class Rules:
 
 @dataclass
 class Request:
-    """The arguments of `read`."""
+    """What one pass over a file is asked for."""
 
     columns: Wanted | None = None
     na: MissingCodes | None = None

@@ -1,8 +1,15 @@
 """What a study runs. `momentem --help` imports this module, so it uses no heavy library."""
 
+import math
+import os
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import product
-from typing import NamedTuple
+from types import MappingProxyType
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
+
+if TYPE_CHECKING:
+    from momentem._study.run import Progress
 
 METHODS = {
     "contour": "hybrid, contour",
@@ -23,8 +30,10 @@ FACTORS = list(Cell._fields)
 
 
 @dataclass(frozen=True)
-class Design:
-    """Everything that decides a study's numbers. The defaults are the paper's levels."""
+class Study:
+    """Everything that decides a simulation study's numbers. The defaults are the paper's."""
+
+    METHODS: ClassVar[Mapping[str, str]] = MappingProxyType(METHODS)
 
     n: tuple[int, ...] = (50, 100, 250, 500, 1000)
     p: tuple[int, ...] = (3, 5, 10, 15)
@@ -38,3 +47,20 @@ class Design:
 
     def cells(self) -> list[Cell]:
         return [Cell(*levels) for levels in product(self.n, self.p, self.missing, self.mdp3)]
+
+    def run(
+        self,
+        folder: str | os.PathLike[str],
+        replications: int = 100,
+        *,
+        jobs: int = 1,
+        scheduler: str | None = None,
+        minutes: float = math.inf,
+    ) -> "Progress":
+        """Fit what `folder` lacks, and write the tables and figures there."""
+        from momentem._study.run import conduct
+
+        return conduct(self, folder, replications, jobs, scheduler, minutes)
+
+
+Design = Study  # as benchmarks/centred_study.py imports it

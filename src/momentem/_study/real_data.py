@@ -8,7 +8,7 @@ import pandas as pd
 from formulaic import model_matrix
 
 from momentem._datasets import load_dataset
-from momentem._study.design import Cell, Design
+from momentem._study.design import Cell, Study
 from momentem._study.simulate import simulate_missingness
 
 # As in the paper: four continuous predictors and one product.
@@ -31,7 +31,7 @@ def truth() -> "pd.Series[float]":
     return pd.Series(estimates, index=design.columns, dtype=float)
 
 
-def with_real_cell(design: Design) -> Design:
+def with_real_cell(design: Study) -> Study:
     """The design with its one cell: 30% incomplete rows, shared equally among the MDPs."""
     return replace(
         design, n=(len(_original()),), p=(len(PREDICTORS),), missing=(0.3,), mdp3=(1 / 3,)

@@ -13,20 +13,20 @@ from momentem._engine.threads import one_thread
 from momentem._errors import MomentemError, MomentemWarning
 from momentem._front.fitting import fit
 from momentem._study import real_data
-from momentem._study.design import Cell, Design
+from momentem._study.design import Cell, Study
 from momentem._study.measurements import Fit, Replicate, blank_coefficients
 from momentem._study.simulate import simulate
 
 
 @dataclass(frozen=True)
-class Problem:
+class DataSet:
     formula: str
     frame: pd.DataFrame
     truth: "pd.Series[float]"
     bootstrap_seed: int
 
 
-def draw_problem(design: Design, cell: Cell, replication: int) -> Problem:
+def draw_problem(design: Study, cell: Cell, replication: int) -> DataSet:
     # Keyed by the cell's values, not its place, so that any part of a design draws the same data.
     key = (cell.n, cell.p, round(cell.missing * 1e9), round(cell.mdp3 * 1e9), replication)
     rng = np.random.default_rng(np.random.SeedSequence(design.seed, spawn_key=key))
@@ -35,10 +35,10 @@ def draw_problem(design: Design, cell: Cell, replication: int) -> Problem:
     else:
         drawn = simulate(cell.n, cell.p, missing=cell.missing, mdp3=cell.mdp3, seed=rng)
         formula, frame, truth = drawn.formula, drawn.frame, drawn.params
-    return Problem(formula, frame, truth, bootstrap_seed=int(rng.integers(2**32)))
+    return DataSet(formula, frame, truth, bootstrap_seed=int(rng.integers(2**32)))
 
 
-def run_replicate(design: Design, cell: Cell, replication: int) -> Replicate:
+def run_replicate(design: Study, cell: Cell, replication: int) -> Replicate:
     started = time.monotonic()
     with one_thread(), warnings.catch_warnings():
         # What the warnings tell of, non-convergence and failed resamples, is recorded instead.
@@ -48,7 +48,7 @@ def run_replicate(design: Design, cell: Cell, replication: int) -> Replicate:
     return Replicate(replication, cell, fits, wall_seconds=time.monotonic() - started)
 
 
-def _fit(problem: Problem, method: str, design: Design) -> Fit:
+def _fit(problem: DataSet, method: str, design: Study) -> Fit:
     options: dict[str, dict[str, Any]] = {
         "contour": {"integrator": "contour"},
         "grid": {"integrator": "grid", "grid_points": design.grid_points},

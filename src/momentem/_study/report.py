@@ -8,11 +8,11 @@ import pandas as pd
 
 from momentem._files import write_atomically
 from momentem._study import plots, real_data, summaries
-from momentem._study.design import FACTORS, Design
+from momentem._study.design import FACTORS, Study
 from momentem._study.store import open_store
 
 
-def write_report(folder: Path, design: Design, replications: int) -> str:
+def write_report(folder: Path, design: Study, replications: int) -> str:
     """Summarise the first `replications` in files, and return the headline as text."""
     with open_store(folder, design) as store:
         fits, coefficients = store.read(replications)

@@ -1,19 +1,27 @@
 """Run what is left of a study, replication by replication, on local cores or a Dask cluster."""
 
 import math
+import os
 import random
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from numbers import Real
 from pathlib import Path
+from typing import Any
 
 import joblib
+import numpy as np
 from tqdm import tqdm
 
+from momentem._arguments import require_choice, require_count
 from momentem._errors import MomentemError, warn
-from momentem._study.design import Cell, Design
+from momentem._study.design import FACTORS, METHODS, Cell, Study
 from momentem._study.missingness import pattern_counts
+from momentem._study.real_data import with_real_cell
 from momentem._study.replicate import run_replicate
+from momentem._study.report import write_report
 from momentem._study.simulate import check_size
 from momentem._study.store import open_store
 
@@ -41,9 +49,67 @@ class Budget:
             yield from ((cell, replication) for cell in cells)
 
 
+@dataclass(frozen=True, repr=False)
+class Progress:
+    """What `Study.run` returns. It prints as `momentem study` does."""
+
+    replications: int  # that are whole
+    _text: str
+
+    def __repr__(self) -> str:
+        return self._text
+
+
+def conduct(
+    design: Study,
+    folder: str | os.PathLike[str],
+    replications: int,
+    jobs: int,
+    scheduler: str | None,
+    minutes: float,
+) -> Progress:
+    require_count("replications", replications, 1)
+    if jobs != -1:
+        require_count("jobs", jobs, 1)
+    if not isinstance(minutes, Real) or not float(minutes) > 0:
+        raise MomentemError(f"minutes is {minutes!r}. Give a number above 0.")
+    if not isinstance(folder, str | os.PathLike):
+        raise MomentemError(f"folder is {folder!r}. Give the name of a folder.")
+    design, folder = _settled(design), Path(folder)
+    whole = run_study(folder, design, replications, jobs=jobs, scheduler=scheduler, minutes=minutes)
+    lines = [f"Cells: {len(design.cells())}. Replications: {whole} of {replications}."]
+    if whole < replications:
+        lines.append("The time ran out. Repeat the command to go on.")
+    lines += ["", write_report(folder, design, whole), f"Tables and figures are in {folder}."]
+    return Progress(whole, "\n".join(lines))
+
+
+def _settled(design: Study) -> Study:
+    """Checked, and in the one form that a folder stores, so that a rerun is seen to be the same."""
+    require_choice("real_data", design.real_data, (True, False))
+    fields: dict[str, Any] = {}
+    for name, least in (("seed", 0), ("grid_points", 2), ("bootstrap", 0)):
+        require_count(name, getattr(design, name), least)
+        fields[name] = int(getattr(design, name))
+    if design.bootstrap == 1:
+        raise MomentemError("One resample gives no interval. Try --bootstrap 1000.")
+    for name in FACTORS:
+        levels = np.ravel(getattr(design, name))
+        if not levels.size or levels.dtype.kind not in "iuf":
+            raise MomentemError(f"{name} is {getattr(design, name)!r}. Give one number or more.")
+        fields[name] = tuple(np.unique(levels).tolist())
+        if design.real_data and fields[name] != getattr(Study, name):
+            raise MomentemError(f"real_data has one fixed cell. Leave out {name}.")
+    methods: list[object] = np.ravel(design.methods).tolist()
+    for method in methods or [design.methods]:
+        require_choice("A method", method, tuple(METHODS))
+    design = replace(design, methods=tuple(m for m in METHODS if m in methods), **fields)
+    return with_real_cell(design) if design.real_data else design
+
+
 def run_study(
     folder: Path,
-    design: Design,
+    design: Study,
     replications: int,
     *,
     jobs: int = 1,

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from momentem._errors import MomentemError, warn
-from momentem._study.design import FACTORS, Cell, Design
+from momentem._study.design import FACTORS, Cell, Study
 from momentem._study.measurements import COEFFICIENT, Replicate
 from momentem._version import __version__
 
@@ -74,7 +74,7 @@ class Store:
 
 
 @contextmanager
-def open_store(folder: Path, design: Design) -> Iterator[Store]:
+def open_store(folder: Path, design: Study) -> Iterator[Store]:
     """Start a study in `folder`, or reopen the same study there."""
     path = folder / DATABASE
     try:
@@ -99,7 +99,7 @@ def open_store(folder: Path, design: Design) -> Iterator[Store]:
         ) from error
 
 
-def _claim(connection: sqlite3.Connection, path: Path, design: Design) -> None:
+def _claim(connection: sqlite3.Connection, path: Path, design: Study) -> None:
     settings = json.dumps(asdict(design))
     with connection:
         connection.execute("BEGIN IMMEDIATE")  # so that only one of two new runs makes the tables

@@ -1,18 +1,20 @@
-"""Analysis compiled kernels of a high enough degree: in the package, or in the user's cache."""
+"""Finds compiled kernels of a high enough degree: in the package, or in the user's cache."""
 
 import os
 import sys
 import sysconfig
 from functools import cache
+from importlib import import_module
 from importlib.machinery import EXTENSION_SUFFIXES
 from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
 
+from momentem._arguments import require_count
 from momentem._engine.compiled import moments
 from momentem._errors import MomentemError
 from momentem._version import __version__
 
-HIGHEST_DEGREE = 6
+HIGHEST_DEGREE = 6  # the generator's own limit
 
 
 def kernel_table(degree: int) -> object:
@@ -34,6 +36,21 @@ def kernel_table(degree: int) -> object:
         f"This needs kernels of degree {degree}, and those at hand stop at degree "
         f"{moments.DEGREE}. Build them once with `{command} --degree {degree}`."
     )
+
+
+def build_kernels(degree: int) -> Path:
+    """Compile kernels for polynomials up to `degree`, where later fits find them. Gives the file.
+
+    This needs a C compiler, and can take minutes.
+    """
+    if not isinstance(degree, int):  # the generator words the refusal of one out of range
+        require_count("degree", degree, 2)
+    # In a checkout this package's source is the top-level codegen/, where mypy sees it.
+    pipeline = import_module("momentem._codegen.pipeline")
+    try:
+        return Path(pipeline.build(degree, cache_folder(degree)))
+    except pipeline.BuildError as error:
+        raise MomentemError(str(error)) from error
 
 
 def cache_folder(degree: int) -> Path:

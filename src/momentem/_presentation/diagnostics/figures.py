@@ -1,8 +1,6 @@
 """Figures of several panels: a fit's diagnostics, and a sensitivity analysis."""
 
 import textwrap
-from collections.abc import Callable
-from io import BytesIO
 
 import numpy as np
 import pandas as pd
@@ -63,13 +61,6 @@ def sensitivity(
     note = f"Band: {confidence(alpha)} interval. Dashed: tipping point."
     figure.supxlabel(note, size="small", color=GREY)
     return figure
-
-
-def render_figure(draw: Callable[..., Figure], file_format: str) -> bytes:
-    """Without pyplot. `draw` takes figure=."""
-    file = BytesIO()
-    draw(figure=Figure()).savefig(file, format=file_format, dpi=200)
-    return file.getvalue()
 
 
 def _against_fitted(ax: Axes, residuals: Residuals, across: str) -> None:

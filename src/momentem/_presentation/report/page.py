@@ -1,18 +1,17 @@
 """One self-contained HTML page. Everything that a user named is escaped on its way in."""
 
 from base64 import b64encode
-from collections.abc import Mapping, Sequence
 from html import escape
-from typing import NamedTuple
 
 import pandas as pd
 
-from momentem._inference.estimates import Estimates
+from momentem._inference.estimates import Estimates, Inference
 from momentem._model.specification import Specification
 from momentem._presentation import tables
 from momentem._presentation.labels import labelled_columns
+from momentem._presentation.report.contents import Contents, Picture
 from momentem._presentation.report.glossary import words_in
-from momentem._presentation.report.methods_text import REFERENCE, assumptions
+from momentem._presentation.report.methods_text import REFERENCE, assumptions, methods_paragraph
 from momentem._presentation.summary import Summary
 
 _STYLE = """
@@ -37,25 +36,22 @@ p.warnings { padding: .7rem 1rem } .warnings h2 { margin-top: .7rem }
 """
 
 
-class Picture(NamedTuple):
-    title: str
-    svg: bytes
-    caption: str
-
-
-def report(
+def lay_out_page(
     spec: Specification,
     estimates: Estimates,
+    inference: Inference,
     summary: Summary,
-    analyses: Mapping[str, Sequence[object]],
-    methods: str,
+    contents: Contents,
     warnings: list[str],
-) -> bytes:
-    """`analyses` are further sections by their titles, each of tables, pictures and texts."""
+) -> str:
+    resamples = contents.keyed.get("bootstrap", {}).get("n")
+    methods = " ".join(
+        [methods_paragraph(spec, estimates, inference, resamples), *contents.methods]
+    )
     sections = {"Estimates": summary.as_html()}
     if labels := labelled_columns(spec):
         sections["Variables"] = tables.as_html([*map(list, labels.items())], header=False)
-    sections |= {title: "\n".join(map(_part, parts)) for title, parts in analyses.items()}
+    sections |= {title: "\n".join(map(_part, parts)) for title, parts in contents.sections.items()}
     sections["Assumptions"] = _list(assumptions(spec, estimates))
     sections["Methods paragraph"] = f"<p>{escape(methods)}</p><p><small>{REFERENCE}</small></p>"
     words = words_in(" ".join([*sections, *sections.values()])).items()
@@ -69,21 +65,23 @@ def report(
         f"<title>{title}</title><style>{_STYLE}</style></head><body><h1>{title}</h1>",
         "<p>A regression that keeps the rows with missing values. The last section explains "
         "its words, such as FMI and MDP.</p>",
-        *[f'<div class="warnings"><h2>Warnings</h2>{_list(warnings)}</div>'] * bool(warnings),
-        *(f"<section><h2>{escape(name)}</h2>\n{body}</section>" for name, body in sections.items()),
-        "</body></html>\n",
     ]
-    return "\n".join(lines).encode()
+    if warnings:
+        lines.append(f'<div class="warnings"><h2>Warnings</h2>{_list(warnings)}</div>')
+    lines += [
+        f"<section><h2>{escape(name)}</h2>\n{body}</section>" for name, body in sections.items()
+    ]
+    return "\n".join([*lines, "</body></html>\n"])
 
 
 def _part(part: object) -> str:
     if isinstance(part, Picture):
         source = f"data:image/svg+xml;base64,{b64encode(part.svg).decode()}"
-        caption = f"<figcaption>{escape(part.caption)}</figcaption>" * bool(part.caption)
+        caption = f"<figcaption>{escape(part.caption)}</figcaption>" if part.caption else ""
         return f'<figure><img alt="{escape(part.title)}" src="{source}">{caption}</figure>'
     if isinstance(part, pd.DataFrame):
         notes = (f"<p><small>{escape(note)}</small></p>" for note in part.attrs.get("notes", []))
-        return "\n".join([*[tables.as_html(tables.cells(part))] * (not part.empty), *notes])
+        return "\n".join(notes if part.empty else [tables.as_html(tables.cells(part)), *notes])
     return f"<p>{'<br>'.join(map(escape, str(part).splitlines()))}</p>"
 
 

@@ -2,9 +2,16 @@
 
 import argparse
 from pathlib import Path
+from typing import Any
 
-from momentem._cli.paths import figure_format
-from momentem._errors import MomentemError
+import momentem
+from momentem import MomentemError
+from momentem._cli.paths import check_figure
+
+_KEYWORDS = (
+    "alpha listwise standardized test terms sensitivity slopes at johnson_neyman marginal_effects "
+    "scale level plot plot_kind"
+)
 
 
 def add_output_options(parser: argparse.ArgumentParser) -> None:
@@ -67,6 +74,7 @@ def add_output_options(parser: argparse.ArgumentParser) -> None:
 
 
 def check_output_options(args: argparse.Namespace) -> None:
+    """Before the fit, and in the words of the flags."""
     if (args.johnson_neyman or (args.at and not args.marginal_effects)) and not args.slopes:
         raise MomentemError(
             "--at and --johnson-neyman need the focal predictor. Add --slopes FOCAL."
@@ -85,4 +93,16 @@ def check_output_options(args: argparse.Namespace) -> None:
     if args.report and args.report.suffix.lower() not in (".htm", ".html"):
         raise MomentemError(f"The report is a web page. End {args.report} in .html.")
     if args.plot:
-        figure_format(args.plot)
+        check_figure(args.plot)
+
+
+def output_of(result: "momentem.Result", args: argparse.Namespace, **further: Any) -> str:
+    """Write the figure and the page that the flags ask for, and give what is to be printed."""
+    given = {name: getattr(args, name) for name in _KEYWORDS.split()}
+    keywords = {name: value for name, value in given.items() if value is not None}
+    report = result.report(
+        args.report, check=not args.no_check, warnings=args.warnings, **keywords, **further
+    )
+    if args.json:
+        return report.as_json()
+    return report.as_latex() if args.latex else report.as_text()

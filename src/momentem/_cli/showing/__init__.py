@@ -1,1 +1,0 @@
-"""What `fit` and `show` print and write of a result."""

@@ -1,0 +1,1 @@
+NAMES = ("gaussian", "binomial", "ordinal", "poisson", "negative_binomial")

@@ -1,0 +1,284 @@
+"""Asking a result for what its report shows. `_presentation/report` words it and lays it out."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cache, partial
+from math import prod
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from momentem._errors import MomentemError
+from momentem._files import write_atomically
+from momentem._front.bootstrap import Bootstrap
+from momentem._front.kept_warnings import keep_warnings
+from momentem._inference.diagnostics.shifts import shiftable_names
+from momentem._inference.fits.estimation import Estimation
+from momentem._inference.imputation.left_out import source_columns
+from momentem._inference.probing.axes import Axis
+from momentem._inference.probing.fitted_function import FittedFunction, disturbs
+from momentem._inference.probing.focal import find_focals
+from momentem._inference.probing.predictors import Predictors
+from momentem._inference.probing.probes import MOST_LINES_A_LEVEL
+from momentem._inference.probing.response.scale import OutcomeScale
+from momentem._presentation.diagnostics.missingness import explain_missingness
+from momentem._presentation.facts import complete_rows, describe_listwise
+from momentem._presentation.figure_files import figure_format, render
+from momentem._presentation.report.contents import Contents, Report, sensitivity_title
+from momentem._presentation.report.page import lay_out_page
+from momentem._presentation.report.request import ReportRequest
+from momentem._presentation.summary import Summary
+
+if TYPE_CHECKING:
+    from momentem._front.result import Result
+
+_MOST_SHIFTED = 3  # variables, on a page that names none, since each takes many refits
+_MOST_PANELS = 9  # three rows of three fill a printed page
+_MOST_LINES = 12  # that a reader can tell apart, in a figure that nobody asked for by name
+
+
+class Reporter:
+    def __init__(
+        self,
+        result: "Result",
+        request: ReportRequest,
+        bootstrap: Bootstrap | None,
+        smaller: "Result | None",
+        warnings: list[str],
+    ) -> None:
+        if bootstrap is None:
+            if request.bca:
+                raise MomentemError("bca belongs to the bootstrap. Add bootstrap=.")
+        elif not isinstance(bootstrap, Bootstrap) or not _is_of(bootstrap, result):
+            raise MomentemError("bootstrap takes what this result's bootstrap() returned.")
+        self.result, self.request, self.bootstrap = result, request, bootstrap
+        self.smaller, self.warnings = smaller, warnings + result._warnings
+        self.probed = bootstrap or result
+        self.how = " (bootstrap percentiles)" if bootstrap else ""
+        self.has_rows = isinstance(result._source, Estimation)
+
+    def report(self) -> Report:
+        """No file is written until all of them have been made."""
+        request, files = self.request, {}
+        contents = self._gather(for_page=request.path is not None)
+        summary = self._summary(request.listwise)
+        if request.plot is not None:
+            if request.plot_kind not in contents.figures:
+                raise MomentemError(
+                    "There is no obvious predictor to plot. Name one with --slopes."
+                )
+            files[request.plot] = contents.figures[request.plot_kind](figure_format(request.plot))
+        page = cache(partial(self._page, None if request.path is None else contents))
+        if request.path is not None:
+            files[request.path] = page().encode()
+        for path, content in files.items():
+            write_atomically(path, content)
+        return Report(summary, contents, partial(_numbers, self.result, request.alpha), page)
+
+    def _summary(self, listwise: bool) -> Summary:
+        check = None if self.request.check else False
+        return self.result.summary(self.request.alpha, listwise=listwise, check=check)
+
+    def _page(self, contents: Contents | None) -> str:
+        result, contents = self.result, contents or self._gather(for_page=True)
+        summary = self._summary(listwise=False)  # the listwise fit has a section of its own
+        warnings = list(dict.fromkeys(self.warnings + result._warnings))
+        return lay_out_page(
+            result._spec, result._estimates, result._inference, summary, contents, warnings
+        )
+
+    def _gather(self, for_page: bool) -> Contents:
+        """A page adds the interaction and the diagnostics to what was asked for."""
+        contents = Contents()
+        contents.figures["patterns"] = partial(render, self.result.plot_patterns)
+        contents.figures["diagnostics"] = partial(
+            render, self.result.plot_diagnostics, has_panels=True
+        )
+        with keep_warnings(self.warnings):
+            self._test(contents)
+            self._probe(contents, for_page)
+            if for_page:
+                self._diagnose(contents)
+            self._shift_all(contents, for_page)
+        return contents
+
+    def _test(self, contents: Contents) -> None:
+        result, request, bootstrap = self.result, self.request, self.bootstrap
+        if self.smaller is not None:
+            test = result.compare_lr_test(self.smaller)
+            contents.add("lr_test", f"Likelihood-ratio test against {self.smaller.formula}", test)
+        if bootstrap:
+            method: Literal["bca", "percentile"] = "bca" if request.bca else "percentile"
+            table = bootstrap.conf_int(request.alpha, method)
+            table.insert(0, "se", bootstrap.bse)
+            table = table.rename_axis("term").reset_index()
+            n = len(bootstrap.draws) + bootstrap.n_failed
+            contents.add_bootstrap(table, n, bootstrap.n_failed, bootstrap.seed, method)
+        # A saved result has the verdict that it was saved with, or none.
+        if request.check and (self.has_rows or result._source.verdict is not None):
+            verdict = result.check()
+            contents.keyed["check"] = {"ok": verdict.ok, "text": verdict.text}
+        if request.standardized:
+            table = result.standardized_params.rename_axis("term").reset_index(name="estimate")
+            contents.add("standardized", "Standardised coefficients", table)
+        if request.terms:
+            contents.add("term_tests", "Tests of the terms", result.wald_test_terms().reset_index())
+        for hypothesis in request.tests:
+            test = result.wald_test(hypothesis)
+            contents.show(f"Wald test of {hypothesis}", test)
+            contents.keyed.setdefault("wald_tests", {})[hypothesis] = test
+
+    def _probe(self, contents: Contents, for_page: bool) -> None:
+        request, focal = self.request, self.request.slopes
+        if averaged := request.marginal_effects:
+            effects = self.probed.marginal_effects(averaged, request.at, **request.probing)
+            contents.add_effects(averaged + self.how, effects)
+        # A figure or a page is about the first interaction, unless it is told otherwise.
+        if not focal and (for_page or request.plot):
+            focal = averaged or _first_focal(self.result._predictors)
+        if focal:
+            self._slopes(contents, focal, for_page)
+        if (focal or averaged) and self.result.link != "identity":
+            contents.keyed["probing_scale"] = request.scale
+
+    def _slopes(self, contents: Contents, name: str, for_page: bool) -> None:
+        source, request, predictors = self.probed, self.request, self.result._predictors
+        at, keywords, focals = request.at, request.probing, find_focals(predictors, name)
+        axis = focals[0].axis
+        across = axis.name if request.slopes else predictors.in_raw_units(axis).name
+        slope = FittedFunction(predictors, [focal.direction for focal in focals])
+        moderators, drawn = slope.arguments, keywords
+        scale = OutcomeScale(predictors.spec, request.scale, request.level)
+        lines = len(slope.grid(at)) if at else _count_lines(moderators)
+        if scale.width > 1 and lines > MOST_LINES_A_LEVEL:
+            drawn = keywords | {"level": scale.single().levels[0]}
+        plot = partial(source.plot_interaction, across, at or None, **drawn)
+        contents.figures["interaction"] = partial(render, plot)
+        if request.slopes or (for_page and moderators):
+            slopes = source.simple_slopes(name, at or None, **keywords)
+            title = f"Simple slopes of {focals[0].name}"
+            if focals[0].contrast:
+                title = f"Contrasts of {axis.name}"
+            contents.add("simple_slopes", title + self.how, slopes)
+            contents.keyed["simple_slopes_held"] = slopes.attrs["held"]
+        if for_page:
+            contents.picture("Fitted outcome", "interaction")
+
+        moderator = request.johnson_neyman
+        has_one_curve = len(focals) == len(moderators) == 1 and not moderators[0].levels
+        if for_page and not moderator and has_one_curve:
+            moderator = predictors.in_raw_units(moderators[0]).name
+        if moderator:
+            along = slope.axis(moderator)
+            held = {
+                key: values for key, values in at.items() if not disturbs(along, slope.axis(key))
+            }
+            regions = source.johnson_neyman(name, moderator, held, **keywords)
+            contents.add("johnson_neyman", f"Regions of significance{self.how}", regions)
+            curve = partial(source.plot_johnson_neyman, name, moderator, held, **keywords)
+            contents.figures["johnson-neyman"] = partial(render, curve)
+            if for_page:
+                contents.picture("Johnson-Neyman plot", "johnson-neyman")
+
+    def _diagnose(self, contents: Contents) -> None:
+        result, spec, estimates = self.result, self.result._spec, self.result._estimates
+        if complete_rows(spec, estimates) < estimates.nobs:
+            table = result.summary(self.request.alpha, listwise=True, check=False).as_frame()
+            contents.add_listwise(table, describe_listwise(spec, estimates, "listwise_p" in table))
+        contents.picture("Missing values", "patterns")
+        if isinstance(result._source, Estimation):
+            if any(pattern.missing for pattern in estimates.patterns):
+                rows = result._source.model.table
+                contents.add_missingness(explain_missingness(rows, source_columns(spec)))
+            with _unasked(contents, "Diagnostics"):
+                contents.picture("Diagnostics", "diagnostics")
+
+    def _shift_all(self, contents: Contents, for_page: bool) -> None:
+        asked, source = dict.fromkeys(self.request.sensitivity), self.result._source
+        shifted = [self._shift(contents, name, for_page) for name in asked]
+        if for_page and not asked and isinstance(source, Estimation):
+            counts = {variable.name: variable.count for variable in self.result._spec.variables}
+            names = sorted(shiftable_names(source), key=lambda name: counts.get(name, 0))
+            for name in names[:_MOST_SHIFTED]:
+                with _unasked(contents, sensitivity_title(name)):
+                    shifted.append(self._shift(contents, name, for_page))
+        if shifted:
+            contents.describe_shifts(shifted)
+
+    def _shift(self, contents: Contents, name: str, for_page: bool) -> str:
+        found = self.result.sensitivity(name, alpha=self.request.alpha)
+        terms = [term for term in self.result.params.index if term != "Intercept"][-_MOST_PANELS:]
+        # Figures take most of a page's time, so of those that nobody asked for it gets one.
+        is_drawn = self.request.sensitivity or "sensitivity" not in contents.figures
+        plot = partial(found.plot, terms or None)
+        contents.figures["sensitivity"] = partial(render, plot, has_panels=True)
+        if self.request.sensitivity:
+            contents.add_sensitivity(name, found)
+        if for_page:
+            contents.section(sensitivity_title(name)).append(found.summary())
+            if is_drawn:
+                contents.picture(sensitivity_title(name), "sensitivity")
+        return found.variable
+
+
+def _is_of(bootstrap: Bootstrap, result: "Result") -> bool:
+    """By value, since either may have been pickled."""
+    return np.array_equal(bootstrap._estimates.parameters.theta, result._estimates.parameters.theta)
+
+
+@contextmanager
+def _unasked(contents: Contents, title: str) -> Iterator[None]:
+    """What the page adds by itself must not cost the user the page."""
+    try:
+        yield
+    except MomentemError as error:
+        contents.section(title).append(f"This could not be computed. {error}")
+
+
+def _first_focal(predictors: Predictors) -> str | None:
+    """For choice one that is moderated, by few enough others to draw, and is continuous."""
+    outcome = FittedFunction(predictors)
+    ranked: list[tuple[bool, bool, int, str]] = []
+    for axis in outcome.arguments:
+        with suppress(MomentemError):  # it has no slope, or its moderators cannot move
+            directions = [focal.direction for focal in find_focals(predictors, axis.name)]
+            moderators = FittedFunction(predictors, directions).arguments
+            if _count_lines(moderators) <= _MOST_LINES and len(axis.levels) <= _MOST_LINES:
+                outcome.at(outcome.grid(dict.fromkeys(other.name for other in moderators)))
+                ranked.append((not moderators, bool(axis.levels), len(ranked), axis.name))
+    return min(ranked)[-1] if ranked else None
+
+
+def _count_lines(moderators: list[Axis]) -> int:
+    """A number is drawn at its mean and one SD either side."""
+    return prod(len(moderator.levels) or 3 for moderator in moderators)
+
+
+def _numbers(result: "Result", alpha: float) -> dict[str, Any]:
+    names = (
+        "formula family link components params bse tvalues pvalues fmi nobs converged n_iter "
+        "df_resid predictor_mean patterns"
+    )
+    estimates, levels = result._estimates, result._spec.outcome_levels
+    options = estimates.options
+    document = {name: getattr(result, name) for name in names.split()}
+    has_criteria = not (options.weights or options.flexible)
+    document |= {
+        "flexible": options.flexible,
+        "notes": estimates.notes,
+        "scale": result.scale if result.family == "gaussian" else None,
+        "rsquared": estimates.rsquared,
+        "llf": estimates.llf,
+        "aic": result.aic if has_criteria else None,
+        "bic": result.bic if has_criteria else None,
+        "cov_type": options.cov_type,
+        "alpha": alpha,
+        "conf_int": {term: list(limits) for term, limits in result.conf_int(alpha).iterrows()},
+        "cov_params": result.cov_params().to_dict(),
+        "predictor_cov": result.predictor_cov.to_dict(),
+    }
+    if levels:
+        document["outcome_levels"] = levels
+    if result.family == "binomial":
+        document["event"] = levels[1]
+    return document
