@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import momentem
-from momentem._study.missingness import pattern_counts
+from momentem._study.simulate import pattern_counts
 
 
 def products_of(simulation):

@@ -5,9 +5,8 @@ import statsmodels.formula.api as smf
 
 from momentem._study import plots, summaries
 from momentem._study.design import FACTORS, Study
-from momentem._study.measurements import Fit, Replicate, blank_coefficients
 from momentem._study.report import write_report
-from momentem._study.store import open_store
+from momentem._study.store import Fit, Replicate, blank_coefficients, open_store
 
 DESIGN = Study(n=(50, 100), p=(3, 5), missing=(0.1, 0.3), mdp3=(0.5,), methods=("contour", "ni"))
 REPLICATIONS = 4

@@ -122,18 +122,18 @@ def _table(entries: list[Any], names: "pd.Index[Any] | None" = None) -> pd.DataF
                 f"Imputation {number} holds something other than numbers. Pool the fitted models, "
                 "not the data."
             ) from None
-        own = entry.index if isinstance(entry, pd.Series) else None
+        labels = entry.index if isinstance(entry, pd.Series) else None
         if names is None:
-            names = pd.RangeIndex(len(values)) if own is None else own
-        if isinstance(names, pd.RangeIndex) or own is None or own.equals(names):
+            names = pd.RangeIndex(len(values)) if labels is None else labels
+        if isinstance(names, pd.RangeIndex) or labels is None or labels.equals(names):
             odd = []
-        elif not (odd := [*map(str, own.symmetric_difference(names, sort=False))]):
-            values = values[own.get_indexer(names)]
+        elif not (odd := [*map(str, labels.symmetric_difference(names, sort=False))]):
+            values = values[labels.get_indexer(names)]
         if odd or len(values) != len(names):
+            which = f" ({list_names(odd)})" if odd else ""
             raise MomentemError(
-                f"Imputation {number} has other coefficients than the first"
-                f"{f' ({list_names(odd)})' * bool(odd)}. Fit the same model, with the same levels, "
-                "to each."
+                f"Imputation {number} has other coefficients than the first{which}. Fit the same "
+                "model, with the same levels, to each."
             )
         rows.append(values)
     return pd.DataFrame(rows, columns=names)
@@ -146,7 +146,8 @@ def _require_usable(estimates: pd.DataFrame, variances: pd.DataFrame) -> None:
             "one of each for every imputation."
         )
     q, u = estimates.to_numpy(), variances.to_numpy()
-    for number, place in np.argwhere(~(np.isfinite(q) & np.isfinite(u) & (u >= 0))):
+    if (unusable := ~(np.isfinite(q) & np.isfinite(u) & (u >= 0))).any():
+        number, place = np.argwhere(unusable)[0]
         raise MomentemError(
             f"In imputation {number + 1}, coefficient {estimates.columns[place]} has the estimate "
             f"{q[number, place]:g} and the variance {u[number, place]:g}. Check that analysis."

@@ -19,9 +19,13 @@ from momentem._inference.probing.response.averages import Averages
 from momentem._inference.probing.response.marginal import marginal_effects
 from momentem._inference.probing.response.scale import OutcomeScale, Scale
 from momentem._model.specification import Specification
-from momentem._presentation.effects import MarginalEffects, noted_effects
 from momentem._presentation.labels import label_of, scale_notes
-from momentem._presentation.probes import JohnsonNeyman, noted_slopes
+from momentem._presentation.probes import (
+    JohnsonNeyman,
+    MarginalEffects,
+    noted_effects,
+    noted_slopes,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

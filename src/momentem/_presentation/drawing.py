@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
 DASHES, MARKERS = ["-", "--", "-.", ":"], "os^Dv"
 GREY = "#777777"
-SIZE = (6.4, 4.2)
+SIZE = (6.4, 4.2)  # inches: the width of a page's text
 
 Label = Callable[[str], str]  # from a name to what an axis calls it
 
@@ -24,6 +24,13 @@ def prepare(ax: Axes | None, across: str, up: str) -> Axes:
     return ax
 
 
+def mark(ax: Axes, x: float, text: str, colour: str, dash: str) -> None:
+    """A vertical line, labelled at its top."""
+    ax.axvline(x, color=colour, ls=dash, linewidth=1)
+    place = ax.get_xaxis_transform()
+    ax.text(x, 0.99, f"{text} ", transform=place, rotation=90, ha="right", va="top", size="small")
+
+
 def wrap(text: str, width: int) -> str:
     """A label can be a questionnaire's whole question."""
     return textwrap.fill(text, width, max_lines=4, placeholder=" …", break_on_hyphens=False)
@@ -31,7 +38,8 @@ def wrap(text: str, width: int) -> str:
 
 def literal(text: str) -> str:
     """Matplotlib reads $...$ as mathematics, and hides a label that starts with _."""
-    return " " * text.startswith("_") + text.replace("$", r"\$")
+    escaped = text.replace("$", r"\$")
+    return f" {escaped}" if text.startswith("_") else escaped
 
 
 def confidence(alpha: float) -> str:

@@ -14,7 +14,7 @@ def list_facts(
     state = "yes, in" if estimates.converged else "NO, stopped after"
     facts = {
         "Formula": spec.formula,
-        "Family": f"{spec.family}, {spec.link} link" * (spec.family != "gaussian"),
+        "Family": f"{spec.family}, {spec.link} link" if spec.family != "gaussian" else "",
         "Event": describe_event(spec) if spec.family == "binomial" else "",
         "Levels": describe_levels(spec) if spec.family == "ordinal" else "",
         "Auxiliary": ", ".join(spec.auxiliary),
@@ -77,11 +77,14 @@ def describe_method(estimates: Estimates) -> str:
 def describe_errors(estimates: Estimates) -> str:
     options = estimates.options
     parts = ["observed information" if options.cov_type == "observed" else "robust (sandwich)"]
-    parts += ["leverage-corrected (HC3)"] * (options.flexible and not options.cluster)
-    parts += [f"weighted by {options.weights}"] * bool(options.weights)
-    parts += [f"{estimates.n_clusters} clusters of {options.cluster}"] * bool(options.cluster)
+    if options.flexible and not options.cluster:
+        parts.append("leverage-corrected (HC3)")
+    if options.weights:
+        parts.append(f"weighted by {options.weights}")
+    if options.cluster:
+        parts.append(f"{estimates.n_clusters} clusters of {options.cluster}")
     return ", ".join(parts)
 
 
 def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"

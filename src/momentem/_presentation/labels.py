@@ -39,13 +39,13 @@ def describe_scale(scale: OutcomeScale, outcome: str) -> str:
         return f"linear predictor of {outcome} ({linked} scale)"
     if spec.link == "identity":
         return outcome
-    return f"{linked} of " * (scale.name == "link") + f"expected {outcome}"
+    return f"{linked} of expected {outcome}" if scale.name == "link" else f"expected {outcome}"
 
 
 def scale_notes(scale: OutcomeScale) -> list[str]:
     """A sentence, or none if the two scales are the same."""
     shown = describe_scale(scale, outcome_name(scale.spec))
-    return [f"On the {scale.name} scale: the {shown}."] * (scale.spec.link != "identity")
+    return [] if scale.spec.link == "identity" else [f"On the {scale.name} scale: the {shown}."]
 
 
 def _all_variables(spec: Specification) -> list[Variable]:

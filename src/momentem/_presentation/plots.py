@@ -22,6 +22,7 @@ from momentem._presentation.drawing import (
     Label,
     confidence,
     literal,
+    mark,
     prepare,
     wrap,
 )
@@ -29,7 +30,8 @@ from momentem._presentation.labels import describe_scale, outcome_name
 from momentem._presentation.probes import JohnsonNeyman, boundary_text, describe_held
 from momentem._presentation.tables import rounded
 
-MOST_PATTERNS = 20
+MOST_PATTERNS = 20  # whose labels fit the height of a figure
+_LONGEST_NAME = 15  # that leaves room for the data when each entry of a legend repeats it
 
 
 def interaction(
@@ -45,13 +47,15 @@ def interaction(
     )
     # A label or a score's name is too long to repeat in every entry of the legend.
     titles = [label(name) for name in curves[0][0]]
-    is_titled = titles != list(curves[0][0]) or any(len(title) > 15 for title in titles)
+    is_titled = titles != list(curves[0][0]) or any(len(title) > _LONGEST_NAME for title in titles)
     styles = _styles([tuple(setting.values()) for setting, _ in curves], scale.width)
     keys = []
     for number, ((setting, band), (colours, dash, marker)) in enumerate(
         zip(curves, styles, strict=True)
     ):
-        shown = (f"{name} = " * (not is_titled) + rounded(value) for name, value in setting.items())
+        shown = (
+            rounded(v) if is_titled else f"{name} = {rounded(v)}" for name, v in setting.items()
+        )
         style: dict[str, Any] = {"ls": dash, "label": literal(", ".join(shown))}
         places = np.array(across)
         if focal.levels:
@@ -63,13 +67,11 @@ def interaction(
             else:
                 ax.fill_between(places, lower, upper, color=colour, alpha=0.15, linewidth=0)
             ax.plot(places, estimate, color=colour, **style)
-        keys += [Line2D([], [], color="black" if scale.width > 1 else colours[0], **style)] * bool(
-            setting
-        )
+        if setting:
+            keys.append(Line2D([], [], color="black" if scale.width > 1 else colours[0], **style))
     if scale.width > 1:
-        levels = [
-            literal(f"{outcome} = " * (len(outcome) <= 15) + str(level)) for level in scale.levels
-        ]
+        prefix = f"{outcome} = " if len(outcome) <= _LONGEST_NAME else ""
+        levels = [literal(f"{prefix}{level}") for level in scale.levels]
         keys += [
             Line2D([], [], color=c, lw=4, label=k)
             for c, k in zip(styles[0][0], levels, strict=True)
@@ -130,18 +132,7 @@ def johnson_neyman(found: JohnsonNeyman, slopes: SlopeCurve, label: Label, ax: A
             )
     ax.axhline(0, color="black", linewidth=0.8)
     for boundary in sorted(set(found.boundaries) - set(found.outside)):
-        ax.axvline(boundary, color="black", ls=":", linewidth=1)
-        place = ax.get_xaxis_transform()
-        ax.text(
-            boundary,
-            0.99,
-            boundary_text(found, boundary) + " ",
-            transform=place,
-            rotation=90,
-            ha="right",
-            va="top",
-            size="small",
-        )
+        mark(ax, boundary, boundary_text(found, boundary), "black", ":")
     ax.set_xlim(low, high)
     _caption(ax, f"Band: {confidence(found.alpha)} interval", found.held)
     ax.legend(list(keys.values()), list(keys), frameon=False, fontsize="small")
@@ -151,7 +142,7 @@ def johnson_neyman(found: JohnsonNeyman, slopes: SlopeCurve, label: Label, ax: A
 def patterns(names: Sequence[str], counts: Mapping[tuple[str, ...], int], ax: Axes | None) -> Axes:
     """`counts` has the rows of each pattern, the most frequent first."""
     shown, total = list(counts)[:MOST_PATTERNS], sum(counts.values())
-    more = f" (top {len(shown)} of {len(counts):,})" * (len(counts) > len(shown))
+    more = f" (top {len(shown)} of {len(counts):,})" if len(counts) > len(shown) else ""
     ax = prepare(ax, "Variable (share missing)", f"Rows with the pattern{more}")
     colours = ["#DCE6EE", COLOURS[1]]
     missing = [[float(name in pattern) for name in names] for pattern in shown]

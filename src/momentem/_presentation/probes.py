@@ -2,18 +2,23 @@
 
 from dataclasses import dataclass
 from html import escape
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
 from momentem._formula.variables.variable import Level
+from momentem._inference.estimates import Estimates
 from momentem._inference.probing.fitted_function import Held
+from momentem._inference.probing.response.marginal import Step
 from momentem._inference.probing.response.scale import OutcomeScale, Scale
 from momentem._presentation import tables
 from momentem._presentation.labels import scale_notes
+from momentem._presentation.tables import rounded
 
 _MOST_ROWS = 60  # as pandas prints
-_MOST_LEVELS = 6
+_MOST_LEVELS = 6  # whose proportions fit in a line of a note
+DIFFERENCES = "Differences between the effects"
 
 
 class NotedFrame(pd.DataFrame):
@@ -40,10 +45,12 @@ def noted_slopes(table: pd.DataFrame, held: Held, scale: OutcomeScale) -> pd.Dat
 
 
 def describe_holm(table: pd.DataFrame) -> list[str]:
+    if "p_holm" not in table:
+        return []
     return [
         "p_holm: Holm's correction over the pairs of levels, at each setting of the "
         "moderators. The intervals are not corrected."
-    ] * ("p_holm" in table)
+    ]
 
 
 def noted_term_tests(table: pd.DataFrame) -> pd.DataFrame:
@@ -92,9 +99,8 @@ def lay_out_regions(found: JohnsonNeyman) -> tuple[str, tables.Cells, list[str]]
         rows.append([f"{above}{name}{below}" if above or below else f"any {name}", slope])
     ends = (tables.rounded(end, high - low) for end in (low, high))
     notes = [f"{name} was observed from {' to '.join(ends)}."]
-    notes += ["Regions were sought in that range only."] * bool(
-        np.isfinite(found.regions["lower"].iloc[0])
-    )
+    if np.isfinite(found.regions["lower"].iloc[0]):
+        notes.append("Regions were sought in that range only.")
     notes += [
         f"The boundary at {boundary_text(found, value)} lies outside that range."
         for value in found.outside
@@ -122,3 +128,43 @@ def describe_held(held: Held) -> list[str]:
             shares = ", ".join(f"{level}: {share:.0%}" for level, share in value.items())
             parts.append(f"{name} at its proportions ({shares})")
     return [f"Held constant: {'; '.join(parts)}."] if parts else []
+
+
+class MarginalEffects(NotedFrame):
+    """The average effects. `differences` compares them across each moderator's values."""
+
+    _metadata: ClassVar = ["differences"]  # pandas then takes it for an attribute, not a column
+    differences: NotedFrame
+
+    def __repr__(self) -> str:
+        below = "" if self.differences.empty else f"\n\n{DIFFERENCES}\n{self.differences!r}"
+        return super().__repr__() + below
+
+    def _repr_html_(self) -> str:
+        below = f"<p><b>{DIFFERENCES}</b></p>{self.differences._repr_html_()}"
+        return super()._repr_html_() + ("" if self.differences.empty else below)
+
+
+def noted_effects(
+    effects: pd.DataFrame, differences: pd.DataFrame, scale: OutcomeScale, estimates: Estimates
+) -> MarginalEffects:
+    weighted = f", weighted by {estimates.options.weights}" if estimates.options.weights else ""
+    averaged = (
+        f"Averaged over all {estimates.nobs:,} rows{weighted}. Predictors that are not in the "
+        "table keep each row's own values."
+    )
+    noted = MarginalEffects(effects)
+    notes = [*scale_notes(scale), averaged, *describe_holm(effects)]
+    noted.attrs = {"scale": scale.name, "notes": notes}
+    noted.differences = NotedFrame(differences.map(_step_as_text))
+    return noted
+
+
+def _step_as_text(value: object) -> object:
+    if not isinstance(value, Step):
+        return value
+    span = 0.0
+    if isinstance(value.start, float) and isinstance(value.end, float):
+        span = 100 * abs(value.end - value.start)  # for digits that tell them apart
+    start, end = (rounded(each, span) for each in value)
+    return f"{end} - ({start})" if start.startswith("-") else f"{end} - {start}"

@@ -3,24 +3,84 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from html import escape
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from momentem._engine.arrays import Floats
 from momentem._errors import MomentemError
 from momentem._inference.estimates import Estimates, Inference, Source, Verdict
-from momentem._inference.intervals import Contrasts, wald_intervals
+from momentem._inference.intervals import Contrasts, Intervals, wald_intervals
+from momentem._inference.thresholds import thresholds
 from momentem._model.specification import Specification
 from momentem._presentation import tables
 from momentem._presentation.facts import describe_listwise, describe_model, list_facts
-from momentem._presentation.family_tables import FamilyTable, family_tables
 from momentem._presentation.tables import Cells
 
-PATTERNS_SHOWN = 8
+PATTERNS_SHOWN = 8  # so that the coefficients stay on the screen
 _UNCHECKED = "Not checked. On a fit of the data, check() says whether it can be trusted."
 
 # Called only for display, so that as_frame costs no check. It gives None if none was made.
 FindVerdict = Callable[[], Verdict | None]
+_RATIOS = {"logit": "odds", "log": "rate"}
+
+
+class FamilyTable(NamedTuple):
+    title: str
+    frame: pd.DataFrame  # by name: estimate, lower and upper, and se unless it holds ratios
+    note: str
+
+
+def family_tables(
+    spec: Specification, coefficients: Intervals, values: Floats, inference: Inference, alpha: float
+) -> dict[str, FamilyTable]:
+    """By their keys in JSON. `values` are θ and the family's own parameters."""
+    found = {}
+    if kind := _RATIOS.get(spec.link):
+        found[f"{kind}_ratios"] = _ratios(spec, kind, coefficients)
+    if spec.family == "ordinal":
+        names, contrasts = thresholds(spec)
+        table = _frame(wald_intervals(contrasts, values, inference, alpha), names)
+        function = "logistic" if spec.link == "logit" else "normal"
+        note = (
+            "Thresholds: the probability of a level or a lower one is F(threshold - linear "
+            f"predictor), with F the {function} distribution function. So a positive coefficient "
+            "favours the higher levels."
+        )
+        found["thresholds"] = FamilyTable("Thresholds", table, note)
+    if spec.family == "negative_binomial":
+        last = Contrasts(np.eye(len(values))[-1:], np.zeros(1))
+        logged = _frame(wald_intervals(last, values, inference, alpha), ["dispersion"])
+        table = _exponentiated(logged)
+        table.insert(1, "se", table["estimate"] * logged["se"])
+        note = "The variance is mean + dispersion * mean^2. That interval is made on the log scale."
+        found["dispersion"] = FamilyTable("Dispersion", table, note)
+    return found
+
+
+def _ratios(spec: Specification, kind: str, coefficients: Intervals) -> FamilyTable:
+    title, design = f"{kind.capitalize()} ratios", spec.design
+    meaning = ", for being above any given level" if spec.family == "ordinal" else ""
+    note = f"{title}: exp(coef){meaning}."
+    if "Intercept" in design.names:
+        note += f" The intercept's is the baseline {kind}."
+    if any(len(factors) > 1 for factors in design.factors):
+        outcome = "probability" if spec.outcome_levels else "expected count"
+        note += (
+            f" A product's is a ratio of {kind} ratios, and its factors' own hold where the others "
+            f"are 0. For the interaction in the {outcome}, use marginal effects."
+        )
+    return FamilyTable(title, _exponentiated(_frame(coefficients, design.names)), note)
+
+
+def _frame(found: Intervals, names: list[str]) -> pd.DataFrame:
+    return pd.DataFrame(found._asdict(), names)[["estimate", "se", "lower", "upper"]]
+
+
+@np.errstate(over="ignore")  # as the intercept may, when a predictor is a year
+def _exponentiated(logged: pd.DataFrame) -> pd.DataFrame:
+    return logged[["estimate", "lower", "upper"]].apply(np.exp)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -128,12 +188,8 @@ def summarise(
         frame = frame.assign(
             listwise_estimate=deleted.params, listwise_se=deleted.bse, listwise_p=deleted.pvalues
         )
-        is_normal = spec.equations.family.is_normal
-        header += [
-            "listwise",
-            "std err",
-            f"P>|{'t' if is_normal or estimates.n_clusters else 'z'}|",
-        ]
+        listwise_test = "t" if spec.equations.family.is_normal or estimates.n_clusters else "z"
+        header += ["listwise", "std err", f"P>|{listwise_test}|"]
     if listwise:
         notes.append(describe_listwise(spec, estimates, source.listwise is not None))
 
@@ -160,9 +216,8 @@ def _notes(spec: Specification, estimates: Estimates, inference: Inference) -> l
     notes = ["FMI: the fraction of a coefficient's information that is missing."]
     if np.isfinite(inference.df):
         factor = f", on standard errors multiplied by {inference.inflation:.3f} for the sample size"
-        notes.append(
-            f"Tests and intervals use t({inference.df:.1f}){factor * (inference.inflation != 1)}."
-        )
+        correction = "" if inference.inflation == 1 else factor
+        notes.append(f"Tests and intervals use t({inference.df:.1f}){correction}.")
     if estimates.options.flexible:
         notes.append(
             "Flexible: a mixture of regressions stands in for the missing values, and the "

@@ -79,7 +79,7 @@ def as_html(rows: Cells, header: bool = True) -> str:
         return f'<tr><th style="text-align:left">{label}</th>{rest}</tr>'
 
     head = f"<thead>{line(rows[0], 'th')}</thead>" if header else ""
-    body = "\n".join(line(row, "td") for row in rows[header:])
+    body = "\n".join(line(row, "td") for row in (rows[1:] if header else rows))
     # The classes keep a notebook from reading dollar signs as mathematics.
     return f'<table class="tex2jax_ignore mathjax_ignore">{head}\n<tbody>\n{body}\n</tbody></table>'
 

@@ -45,13 +45,13 @@ def _draw_margin(axes: Axes, rows: pd.DataFrame, measure: str) -> None:
     levels = rows["level"].astype(float)
     methods = list(rows["method"].unique())
     for place, method in enumerate(methods):
-        own = rows["method"] == method
+        chosen = rows["method"] == method
         # Set side by side, so that methods that agree do not hide each other.
         shift = (place - (len(methods) - 1) / 2) * 0.01 * (levels.max() - levels.min())
         axes.errorbar(
-            levels[own] + shift,
-            rows.loc[own, measure],
-            yerr=stats.norm.ppf(0.975) * rows.loc[own, f"{measure}_mcse"].fillna(0),
+            levels[chosen] + shift,
+            rows.loc[chosen, measure],
+            yerr=stats.norm.ppf(0.975) * rows.loc[chosen, f"{measure}_mcse"].fillna(0),
             color=_COLOURS[method],
             marker=_MARKERS[method],
             markersize=4,

@@ -14,8 +14,8 @@ from momentem._errors import MomentemError, MomentemWarning
 from momentem._front.fitting import fit
 from momentem._study import real_data
 from momentem._study.design import Cell, Study
-from momentem._study.measurements import Fit, Replicate, blank_coefficients
 from momentem._study.simulate import simulate
+from momentem._study.store import Fit, Replicate, blank_coefficients
 
 
 @dataclass(frozen=True)

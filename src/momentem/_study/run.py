@@ -18,11 +18,10 @@ from tqdm import tqdm
 from momentem._arguments import require_choice, require_count
 from momentem._errors import MomentemError, warn
 from momentem._study.design import FACTORS, METHODS, Cell, Study
-from momentem._study.missingness import pattern_counts
 from momentem._study.real_data import with_real_cell
 from momentem._study.replicate import run_replicate
 from momentem._study.report import write_report
-from momentem._study.simulate import check_size
+from momentem._study.simulate import check_size, pattern_counts
 from momentem._study.store import open_store
 
 
@@ -100,7 +99,7 @@ def _settled(design: Study) -> Study:
         fields[name] = tuple(np.unique(levels).tolist())
         if design.real_data and fields[name] != getattr(Study, name):
             raise MomentemError(f"real_data has one fixed cell. Leave out {name}.")
-    methods: list[object] = np.ravel(design.methods).tolist()
+    methods: list[Any] = np.ravel(design.methods).tolist()
     for method in methods or [design.methods]:
         require_choice("A method", method, tuple(METHODS))
     design = replace(design, methods=tuple(m for m in METHODS if m in methods), **fields)

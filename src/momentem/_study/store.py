@@ -2,17 +2,17 @@
 
 import json
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from momentem._errors import MomentemError, warn
 from momentem._study.design import FACTORS, Cell, Study
-from momentem._study.measurements import COEFFICIENT, Replicate
 from momentem._version import __version__
 
 DATABASE = "study.sqlite"
@@ -27,6 +27,40 @@ _TABLES = (
         PRIMARY KEY (replication, n, p, missing, mdp3, method)
     ) WITHOUT ROWID""",
 )
+# Stored as raw bytes, so a change here needs a new FORMAT_VERSION.
+# Coverage is 0, 1 or NaN, which half precision holds exactly.
+COEFFICIENT = np.dtype(
+    [("order", "u1"), ("deviation", "<f8"), ("covered", "<f2"), ("bootstrap_covered", "<f2")]
+)
+
+
+@dataclass
+class Fit:
+    """One method on one data set. What could not be computed is NaN, and a failure says why."""
+
+    method: str
+    coefficients: NDArray[np.void]
+    seconds: float = 0.0
+    fit_failure: str | None = None
+    interval_failure: str | None = None
+    bootstrap_failure: str | None = None
+    failed_resamples: int = 0
+
+
+@dataclass(frozen=True)
+class Replicate:
+    """Every method on one data set."""
+
+    replication: int
+    cell: Cell
+    fits: list[Fit]
+    wall_seconds: float
+
+
+def blank_coefficients(terms: Iterable[str]) -> NDArray[np.void]:
+    """A row for each term, holding only its order: the number of variables that it multiplies."""
+    orders = [0 if term == "Intercept" else 1 + term.count(":") for term in terms]
+    return np.array([(order, np.nan, np.nan, np.nan) for order in orders], dtype=COEFFICIENT)
 
 
 class Store:
@@ -90,6 +124,7 @@ def open_store(folder: Path, design: Study) -> Iterator[Store]:
             "Give a new or empty folder."
         )
     try:
+        # The wait, in seconds, is for another run that is writing to the same folder.
         with closing(sqlite3.connect(path, timeout=60)) as connection:
             _claim(connection, path, design)
             yield Store(connection)

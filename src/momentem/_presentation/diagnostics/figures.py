@@ -11,10 +11,10 @@ from scipy import special
 
 from momentem._engine.arrays import Floats
 from momentem._inference.diagnostics.panels import Comparison, Influential, Panels, Residuals
-from momentem._presentation.drawing import COLOURS, GREY, Label, confidence, literal
+from momentem._presentation.drawing import COLOURS, GREY, Label, confidence, literal, mark
 from momentem._presentation.tables import rounded
 
-PANEL = (3.5, 2.9)
+PANEL = (3.5, 2.9)  # inches: the width of a journal's column
 OBSERVED, IMPUTED = COLOURS[:2]
 MOST_VECTOR_POINTS = 2000  # more would make a PDF or an SVG slow to open
 
@@ -37,24 +37,15 @@ def sensitivity(
 ) -> Figure:
     figure, axes = _grid(len(tipping), figure)
     for ax, (term, points) in zip(axes, tipping.iterrows(), strict=True):
-        own = table[table["term"] == term]
-        ax.fill_between(own["shift"], own["lower"], own["upper"], color=OBSERVED, alpha=0.2, lw=0)
-        ax.plot(own["shift"], own["estimate"], color=OBSERVED)
+        rows = table[table["term"] == term]
+        ax.fill_between(
+            rows["shift"], rows["lower"], rows["upper"], color=OBSERVED, alpha=0.2, lw=0
+        )
+        ax.plot(rows["shift"], rows["estimate"], color=OBSERVED)
         ax.plot(0, points["estimate"], "o", color=OBSERVED, clip_on=False)
         ax.axhline(0, color="black", linewidth=0.8)
         for point in points[["below", "above"]].dropna():
-            ax.axvline(point, color=IMPUTED, ls="--", linewidth=1)
-            place = ax.get_xaxis_transform()
-            ax.text(
-                point,
-                0.99,
-                f"{point:+.2f} ",
-                transform=place,
-                rotation=90,
-                ha="right",
-                va="top",
-                size="small",
-            )
+            mark(ax, point, f"{point:+.2f}", IMPUTED, "--")
         ax.margins(x=0)
         _title(ax, str(term))
         ax.set(xlabel=_short(f"Shift of missing {variable}, in SDs", 38, 2), ylabel="Coefficient")
@@ -106,7 +97,7 @@ def _observed_and_imputed(ax: Axes, comparison: Comparison, title: str) -> None:
             ax.bar(places, shares, 0.38, color=COLOURS[side], alpha=0.4 + 0.6 * side, label=name)
         ticks = [_short(rounded(level), 14, 1) for level in levels]
         is_crowded = sum(map(len, ticks)) > 30
-        ax.set_xticks(range(len(levels)), ticks, rotation=90 * is_crowded)
+        ax.set_xticks(range(len(levels)), ticks, rotation=90 if is_crowded else 0)
     else:
         edges = _edges(observed, imputed)
         seen, drawn = (np.histogram(v, edges)[0] / len(v) for v in (observed, imputed))
@@ -166,4 +157,4 @@ def _title(ax: Axes, text: str) -> None:
 
 def _short(text: str, width: int, lines: int) -> str:
     wrapped = textwrap.wrap(text, width, break_on_hyphens=False)
-    return literal("\n".join(wrapped[:lines]) + "…" * (len(wrapped) > lines))
+    return literal("\n".join(wrapped[:lines]) + ("…" if len(wrapped) > lines else ""))

@@ -22,7 +22,7 @@ from momentem._table.table import Table
 
 MOST_COLUMNS = 60  # EM for Little's test would keep the user waiting beyond this
 PAIRS_SHOWN, PATTERNS_SHOWN = 15, 30  # so that each table fits a screen
-ALPHA = 0.05
+ALPHA = 0.05  # by convention. It decides only the wording, and which pairs are shown.
 JSON_VERSION = 1
 
 

@@ -12,9 +12,13 @@ from momentem._inference.hypotheses.verdict import HypothesisTest
 from momentem._presentation import tables
 from momentem._presentation.diagnostics.missingness import Missingness
 from momentem._presentation.diagnostics.sensitivity import Sensitivity
-from momentem._presentation.effects import DIFFERENCES, MarginalEffects
 from momentem._presentation.figure_files import Render
-from momentem._presentation.probes import JohnsonNeyman, lay_out_regions
+from momentem._presentation.probes import (
+    DIFFERENCES,
+    JohnsonNeyman,
+    MarginalEffects,
+    lay_out_regions,
+)
 from momentem._presentation.summary import Summary
 
 JSON_VERSION = 1

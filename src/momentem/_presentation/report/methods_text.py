@@ -89,10 +89,10 @@ def _estimator(spec: Specification, estimates: Estimates) -> str:
     options, model = estimates.options, f"the {facts.describe_model(spec)} {spec.formula}"
     if options.flexible:
         return f"We fitted {model} with the flexible fit of momentem {__version__}."
+    method = "weighted maximum likelihood" if options.weights else "maximum likelihood"
     return (
-        f"We fitted {model} by {'weighted ' * bool(options.weights)}maximum likelihood, with "
-        f"momentem {__version__}, using {facts.describe_method(estimates)} (after Kim, "
-        "arXiv:2111.06998)."
+        f"We fitted {model} by {method}, with momentem {__version__}, using "
+        f"{facts.describe_method(estimates)} (after Kim, arXiv:2111.06998)."
     )
 
 
@@ -122,7 +122,7 @@ def _missing_values(spec: Specification, estimates: Estimates, is_any: bool) -> 
     if spec.discretes:
         sentences.append("Incomplete categorical predictors were modelled by a multinomial logit.")
     if spec.auxiliary:
-        role = ", and could predict the outcome as well" * options.flexible
+        role = ", and could predict the outcome as well" if options.flexible else ""
         sentences.append(f"The auxiliary variables were {', '.join(spec.auxiliary)}{role}.")
     return sentences
 
@@ -131,11 +131,9 @@ def _working_model(spec: Specification, estimates: Estimates) -> str:
     count, model = len(estimates.components.parts), facts.describe_model(spec)
     normal = "normally distributed incomplete continuous predictors"
     if count == 1:
-        return f"a single {model}" + f" with {normal}" * bool(spec.gaussians)
-    return (
-        f"a mixture of {count} {model}s, each with its own first-order slopes"
-        + f" and {normal}" * bool(spec.gaussians)
-    )
+        return f"a single {model} with {normal}" if spec.gaussians else f"a single {model}"
+    mixture = f"a mixture of {count} {model}s, each with its own first-order slopes"
+    return f"{mixture} and {normal}" if spec.gaussians else mixture
 
 
 def _distribution(spec: Specification) -> str:
@@ -147,11 +145,10 @@ def _distribution(spec: Specification) -> str:
             event = f"{name} = {spec.outcome_levels[1]}"
             return f"the {spec.link} of the probability that {event} is as in the formula"
         case "ordinal":
+            remark = " (proportional odds)" if spec.link == "logit" else ""
             return (
                 f"the {spec.link} of the probability that {name} is above a level is as in the "
-                "formula, with the same coefficients for every level"
-                + " (proportional odds)"
-                * (spec.link == "logit")
+                f"formula, with the same coefficients for every level{remark}"
             )
         case "poisson":
             kind = "Poisson, so its variance equals its mean"
