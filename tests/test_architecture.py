@@ -1,5 +1,6 @@
 """Heavy libraries stay out, and the public surface is what the manual says it is."""
 
+import ast
 import re
 import subprocess
 import sys
@@ -37,8 +38,18 @@ def test_every_public_name_is_in_the_reference():
         *momentem.__all__,
         *dir(momentem.Result),
         *dir(momentem.Bootstrap),
+        *dir(momentem.Study),
         *dir(momentem.kernels),
     ]
     assert all(getattr(momentem, name) for name in momentem.__all__)
     listed = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", reference))))
     assert not [name for name in names if name[0] != "_" and name not in listed]
+
+
+@pytest.mark.parametrize("file", sorted(ROOT.glob("src/momentem/_cli/*.py")), ids=lambda f: f.name)
+def test_the_command_touches_nothing_private(file):
+    """import-linter sees to the modules, and this to the names in them."""
+    nodes = list(ast.walk(ast.parse(file.read_text(encoding="utf-8"))))
+    names = [node.attr for node in nodes if isinstance(node, ast.Attribute)]
+    names += [node.name for node in nodes if isinstance(node, ast.alias)]
+    assert not [name for name in names if name.startswith("_") and name != "__version__"]
