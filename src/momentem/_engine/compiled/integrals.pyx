@@ -9,7 +9,7 @@ from momentem._engine.compiled.case.cursor cimport Cursor
 from momentem._engine.compiled.case.pattern cimport Split
 from momentem._engine.compiled.kernels.gaussian_sum cimport GaussianSum
 from momentem._engine.compiled.kernels.totals cimport Totals
-from momentem._engine.compiled.rules.choice cimport Rules
+from momentem._engine.compiled.rules.choice cimport RuleChoice
 from momentem._engine.compiled.rules.rule cimport Rule
 
 import numpy as np
@@ -29,7 +29,7 @@ cdef class Integrals:
         cdef Cursor case = Cursor(cases, joint)
         cdef Split features = Split(case.arena, wanted)
         cdef GaussianSum posterior = GaussianSum(case.arena, table, case.pattern, features, pairs)
-        cdef Rules rules = Rules(case, posterior if features.count else None, joint.grid)
+        cdef RuleChoice rules = RuleChoice(case, posterior if features.count else None, joint.grid)
         self.case, self.totals = case, Totals(case, table, features, pairs, with_outcome)
         self.log_density = np.empty(case.count)
 
@@ -81,23 +81,23 @@ cdef class Integrals:
         cdef const double* weights = arena.view_doubles(weight) if has_weight else NULL
         cdef const double* combination = arena.view_doubles(along) if has_along else NULL
         cdef double* means = arena.view_doubles(results[0])
-        cdef double* spread = arena.view_doubles(results[1])
+        cdef double* summed_cov = arena.view_doubles(results[1])
         cdef double* covariances = arena.view_doubles(results[2])
         cdef const double* moments = self.moments
         with nogil:
             for index in range(case.count if width else 0):
                 if case.move_to(index):
                     if has_weight and index:
-                        totals.end_pattern(spread)
+                        totals.end_pattern(summed_cov)
                     totals.set_pattern()
                 moments = totals.read_case(moments, means + index * width)
                 if has_weight:
-                    totals.add_spread(weights[index])
+                    totals.add_cov(weights[index])
                 if has_along:
                     totals.write_covariances(combination, covariances + index * width)
             if has_weight:
-                totals.end_pattern(spread)
+                totals.end_pattern(summed_cov)
                 for a in range(width):
                     for b in range(a):
-                        spread[b * width + a] = spread[a * width + b]
+                        summed_cov[b * width + a] = summed_cov[a * width + b]
         return results

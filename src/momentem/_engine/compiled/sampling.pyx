@@ -5,7 +5,7 @@ from libc.string cimport memcpy
 
 from momentem._engine.compiled.case.cursor cimport Cursor
 from momentem._engine.compiled.line.path cimport log_mgf
-from momentem._engine.compiled.rules.choice cimport Rules
+from momentem._engine.compiled.rules.choice cimport RuleChoice
 from momentem._engine.compiled.rules.rule cimport Random, Rule
 
 import ctypes
@@ -19,7 +19,7 @@ cdef double ACCURACY = -log(1e-8)  # of the heights that a refined grid accepts 
 
 def draw(cases, joint, counts, generator):
     cdef Cursor case = Cursor(cases, joint)
-    cdef Rules rules = Rules(case, None, None)
+    cdef RuleChoice rules = RuleChoice(case, None, None)
     cdef int q = case.pattern.variables, a, _
     completed = np.empty((counts.sum(), q))
     cdef double* x = case.arena.view_doubles(completed)
@@ -49,7 +49,7 @@ def draw(cases, joint, counts, generator):
 
 def regression_log_mgf(cases, joint, double s):
     cdef Cursor case = Cursor(cases, joint)
-    cdef Rules rules = Rules(case, None, None)
+    cdef RuleChoice rules = RuleChoice(case, None, None)
     found = np.empty(case.count)
     cdef double* value = case.arena.view_doubles(found)
     cdef Py_ssize_t index

@@ -3,19 +3,19 @@
 cimport cython
 
 from momentem._engine.compiled.arena cimport Arena
-from momentem._engine.compiled.case.outcome cimport Outcome
-from momentem._engine.compiled.case.pattern cimport Pattern
+from momentem._engine.compiled.case.outcome cimport CaseOutcome
+from momentem._engine.compiled.case.pattern cimport CasePattern
 from momentem._engine.compiled.case.prior cimport Prior
-from momentem._engine.compiled.case.regression cimport Regression
+from momentem._engine.compiled.case.regression cimport CaseRegression
 
 
 @cython.final
 cdef class Cursor:
     cdef Arena arena
-    cdef Pattern pattern
+    cdef CasePattern pattern
     cdef Prior prior
-    cdef Regression regression
-    cdef Outcome outcome
+    cdef CaseRegression regression
+    cdef CaseOutcome outcome
     cdef const double* known
     cdef const double* x
     cdef double* observed  # x, with 1 for what is missing and at the index -1

@@ -6,10 +6,10 @@ from libc.math cimport isnan
 cdef class Cursor:
     def __cinit__(self, cases, joint):
         cdef Arena arena = Arena()
-        self.arena, self.pattern = arena, Pattern(arena, cases)
+        self.arena, self.pattern = arena, CasePattern(arena, cases)
         self.prior = Prior(arena, self.pattern, joint.gaussian)
-        self.regression = Regression(arena, self.pattern, joint.terms, joint.beta)
-        self.outcome = Outcome(arena, joint.density)
+        self.regression = CaseRegression(arena, self.pattern, joint.terms, joint.beta)
+        self.outcome = CaseOutcome(arena, joint.density)
         self.observed = arena.doubles(self.pattern.variables + 1)
         self.observed[0] = 1
         self.observed += 1

@@ -6,16 +6,16 @@ from transform_abi cimport Transform
 
 
 @cython.final
-cdef class Outcome:
-    cdef bint is_normal  # then `own` is σ²
+cdef class CaseOutcome:
+    cdef bint is_normal  # then `phi` is σ²
     cdef const Transform* transform
     cdef int level
-    cdef double y, own, shift
+    cdef double y, phi, shift
 
     # By level. An outcome without levels has one entry.
     cdef int levels
     cdef const Transform** transforms
-    cdef const double* owns
+    cdef const double* phis
     cdef const double* shifts
 
     cdef void set_case(self, double y) noexcept nogil

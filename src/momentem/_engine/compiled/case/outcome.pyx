@@ -10,10 +10,10 @@ from momentem._engine.compiled.transforms import TRANSFORMS
 
 
 @cython.final
-cdef class Outcome:
+cdef class CaseOutcome:
     def __cinit__(self, Arena arena, density):
         self.is_normal, self.levels = density.is_normal, len(density.transforms)
-        self.owns, self.shifts = arena.view_doubles(density.own), arena.view_doubles(density.shift)
+        self.phis, self.shifts = arena.view_doubles(density[1]), arena.view_doubles(density.shift)
         self.transforms = <const Transform**>arena.take(self.levels, sizeof(void*))
         for level in range(self.levels):
             self.transforms[level] = <const Transform*>PyCapsule_GetPointer(
@@ -22,12 +22,12 @@ cdef class Outcome:
 
     cdef void set_case(self, double y) noexcept nogil:
         self.y, self.level = y, <int>y if self.levels > 1 and not isnan(y) else 0
-        self.transform, self.own = self.transforms[self.level], self.owns[self.level]
+        self.transform, self.phi = self.transforms[self.level], self.phis[self.level]
         self.shift = 0 if isnan(y) else self.shifts[self.level]
 
     cdef double highest_log_density(self) noexcept nogil:
         """A bound on log p(y | f) over all f. The other families' densities are probabilities."""
-        return -log(2 * M_PI * self.own) / 2 if self.is_normal else 0
+        return -log(2 * M_PI * self.phi) / 2 if self.is_normal else 0
 
     cdef double highest_tilted(self, double tau, double f) noexcept nogil:
         """The maximum of log p(y | f) - τ·f, which is concave: bracket it from f, then bisect."""
@@ -41,9 +41,9 @@ cdef class Outcome:
             step /= 2
             if step * self.tilted_slope(tau, f + step) > 0:
                 f += step
-        return self.transform.log_density(self.y, self.own, f) - tau * f
+        return self.transform.log_density(self.y, self.phi, f) - tau * f
 
     cdef double tilted_slope(self, double tau, double f) noexcept nogil:
         cdef double ratios[WEIGHTS - 1]
-        self.transform.density_ratios(self.y, self.own, f, ratios)
+        self.transform.density_ratios(self.y, self.phi, f, ratios)
         return ratios[0] - tau

@@ -10,7 +10,7 @@ cdef enum:
 
 
 @cython.final
-cdef class Pattern:
+cdef class CasePattern:
     # Numbers the missing variables 0 to size - 1: the `inner` ones, then those on a grid.
     cdef int variables, size, inner
     cdef int largest_size  # among the cases at hand
@@ -69,5 +69,5 @@ cdef class Split:
     cdef const int* level  # NULL if no feature has one
     cdef unsigned short hints[HINTS]
 
-    cdef void set_pattern(self, Pattern pattern) noexcept nogil
+    cdef void set_pattern(self, CasePattern pattern) noexcept nogil
     cdef void set_case(self, const double* known, const double* observed, int level) noexcept nogil

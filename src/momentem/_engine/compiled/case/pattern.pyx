@@ -10,7 +10,7 @@ cdef enum:
 
 
 @cython.final
-cdef class Pattern:
+cdef class CasePattern:
     def __cinit__(self, Arena arena, cases):
         cdef const int* of_case = arena.view_ints(cases.pattern)
         cdef const signed char* row
@@ -71,7 +71,7 @@ cdef class Split:
         # One place more, for the outcome.
         self.part_of, self.factor = arena.ints(self.count + 1), arena.doubles(self.count + 1)
 
-    cdef void set_pattern(self, Pattern pattern) noexcept nogil:
+    cdef void set_pattern(self, CasePattern pattern) noexcept nogil:
         cdef const int* variables = self.variables
         cdef const int* number = pattern.number
         cdef int feature, place, at, degree = self.degree, count = 1

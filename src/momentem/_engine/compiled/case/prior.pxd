@@ -2,7 +2,7 @@
 
 cimport cython
 
-from momentem._engine.compiled.case.pattern cimport Pattern
+from momentem._engine.compiled.case.pattern cimport CasePattern
 
 
 @cython.final
@@ -12,7 +12,7 @@ cdef class Prior:
     cdef double* inner_cov  # of the inner variables given the grid ones; a packed lower triangle
     cdef double* mean
 
-    cdef Pattern pattern
+    cdef CasePattern pattern
     cdef int covariates, width
     cdef const double* gamma
     cdef const double* precision

@@ -47,7 +47,7 @@ cdef vectorised find_pull(Prior prior, const double* known, const double* x) noe
 
 @cython.final
 cdef class Prior:
-    def __cinit__(self, Arena arena, Pattern pattern, gaussian):
+    def __cinit__(self, Arena arena, CasePattern pattern, gaussian):
         cdef int q = pattern.variables, m = pattern.largest_size
         self.pattern, self.covariates = pattern, len(gaussian.gamma)
         self.width = AT_ONCE * ((q + AT_ONCE - 1) // AT_ONCE)

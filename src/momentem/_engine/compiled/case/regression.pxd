@@ -2,12 +2,12 @@
 
 cimport cython
 
-from momentem._engine.compiled.case.pattern cimport Pattern, Split
+from momentem._engine.compiled.case.pattern cimport CasePattern, Split
 
 
 @cython.final
-cdef class Regression:
-    cdef Pattern pattern
+cdef class CaseRegression:
+    cdef CasePattern pattern
     cdef Split terms
     cdef const double* beta
     cdef double* coefficient  # of each part

@@ -6,8 +6,8 @@ from momentem._engine.compiled.case.pattern cimport Part, degree_of, variable_of
 
 
 @cython.final
-cdef class Regression:
-    def __cinit__(self, Arena arena, Pattern pattern, terms, beta):
+cdef class CaseRegression:
+    def __cinit__(self, Arena arena, CasePattern pattern, terms, beta):
         self.pattern, self.terms, self.beta = pattern, Split(arena, terms), arena.view_doubles(beta)
         self.coefficient = arena.doubles(self.terms.count + 1)
         self.gradient = arena.doubles(pattern.largest_size)

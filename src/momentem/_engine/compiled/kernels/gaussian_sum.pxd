@@ -5,7 +5,7 @@ from libc.string cimport memset
 
 from kernel_abi cimport LANES, Block, Lanes
 
-from momentem._engine.compiled.case.pattern cimport Pattern, Split
+from momentem._engine.compiled.case.pattern cimport CasePattern, Split
 from momentem._engine.compiled.kernels.moment_list cimport MomentList
 
 
@@ -21,7 +21,7 @@ cdef class GaussianSum:
     cdef bint is_complex
     cdef double* totals
 
-    cdef void set_pattern(self, Pattern pattern, Split features) noexcept nogil
+    cdef void set_pattern(self, CasePattern pattern, Split features) noexcept nogil
     cdef void clear(self) noexcept nogil
     cdef void flush(self) noexcept nogil
     cdef void rescale(self, double factor) noexcept nogil

@@ -10,14 +10,14 @@ cdef enum:
 
 @cython.final
 cdef class GaussianSum:
-    def __cinit__(self, Arena arena, table, Pattern pattern, Split features, bint wants_pairs):
+    def __cinit__(self, Arena arena, table, CasePattern pattern, Split features, bint wants_pairs):
         self.wanted = MomentList(arena, table, pattern, features, wants_pairs)
         self.weights = (features.highest_derivative + 1) * (features.highest_derivative + 2) // 2
         self.capacity = max(BLOCK_LANES, 4 * group_stride(pattern.largest_size))
         self.block.data = arena.lanes(self.capacity)
         self.totals = arena.doubles(self.wanted.most_pairs)
 
-    cdef void set_pattern(self, Pattern pattern, Split features) noexcept nogil:
+    cdef void set_pattern(self, CasePattern pattern, Split features) noexcept nogil:
         self.block.size, self.block.stride = pattern.size, group_stride(pattern.size)
         self.most_groups = self.capacity // self.block.stride
         if pattern.size > pattern.inner:

@@ -6,7 +6,7 @@ from kernel_abi cimport MAX_ORDER, describe_moment
 
 from momentem._engine.compiled.arena cimport Arena
 from momentem._engine.compiled.case.pattern cimport (
-    Pattern, degree_of, derivative_of, find_part, variable_of
+    CasePattern, degree_of, derivative_of, find_part, variable_of
 )
 
 
@@ -17,7 +17,7 @@ cdef inline Py_ssize_t pair_place(Py_ssize_t a, Py_ssize_t b) noexcept nogil:
 
 @cython.final
 cdef class MomentList:
-    def __cinit__(self, Arena arena, table, Pattern pattern, Split features, bint wants_pairs):
+    def __cinit__(self, Arena arena, table, CasePattern pattern, Split features, bint wants_pairs):
         self.kernels = <const Kernels*>PyCapsule_GetPointer(table, "momentem.Kernels")
         self.wants_pairs = wants_pairs
         cdef double possible = features.highest_derivative + 1  # times the number of monomials

@@ -26,11 +26,11 @@ cdef class Totals:
     cdef int* random_part
     cdef double* random_factor
     cdef double* scaled
-    cdef double* pattern_spread
+    cdef double* pattern_cov
 
     cdef void set_pattern(self) noexcept nogil
     cdef const double* read_case(self, const double* moments, double* means) noexcept nogil
     cdef void add_outcome_moments(self) noexcept nogil
     cdef void write_covariances(self, const double* along, double* covariances) noexcept nogil
-    cdef void add_spread(self, double weight) noexcept nogil
-    cdef void end_pattern(self, double* spread) noexcept nogil
+    cdef void add_cov(self, double weight) noexcept nogil
+    cdef void end_pattern(self, double* summed_cov) noexcept nogil

@@ -29,7 +29,7 @@ cdef class Totals:
         cdef size_t most = self.width + 1
         cdef size_t square = most * most if has_pairs else most
         self.gram, self.scaled = case.arena.doubles(square), case.arena.doubles(square)
-        self.pattern_spread, self.on_parts = case.arena.doubles(square), case.arena.doubles(most)
+        self.pattern_cov, self.on_parts = case.arena.doubles(square), case.arena.doubles(most)
         self.random, self.random_part = case.arena.ints(most), case.arena.ints(most)
         self.random_factor = case.arena.doubles(most)
 
@@ -48,7 +48,7 @@ cdef class Totals:
                 self.random_part[count] = self.features.part_of[feature]
                 count += 1
         self.random_count = count
-        memset(self.pattern_spread, 0, count * (count + 1) // 2 * sizeof(double))
+        memset(self.pattern_cov, 0, count * (count + 1) // 2 * sizeof(double))
 
     cdef const double* read_case(self, const double* moments, double* means) noexcept nogil:
         """Write E[features], and return where the next case's moments start."""
@@ -78,7 +78,7 @@ cdef class Totals:
         self.case.regression.set_case(self.case.known, self.case.observed, 0)
         for a in range(y):
             gram[a * n + y] = gram[y * n + a] = self.kernels.outcome_product(beta, gram, n, size, a)
-        gram[y * n + y] = self.kernels.outcome_square(beta, gram, n, size, self.case.outcome.own)
+        gram[y * n + y] = self.kernels.outcome_square(beta, gram, n, size, self.case.outcome.phi)
 
     cdef void write_covariances(self, const double* along, double* covariances) noexcept nogil:
         """Of each feature with the combination alongᵀ·features."""
@@ -95,7 +95,7 @@ cdef class Totals:
         for a in range(self.width):
             covariances[a] = factor[a] * self.scaled[self.features.part_of[a]]
 
-    cdef void add_spread(self, double weight) noexcept nogil:
+    cdef void add_cov(self, double weight) noexcept nogil:
         """Add weight × Cov[features] to the pattern's total."""
         cdef int n = self.parts, count = self.random_count, a, b, part
         cdef const double* mean = self.gram
@@ -110,16 +110,16 @@ cdef class Totals:
                     self.gram[a * n + part] - mean[a] * mean[part]
                 )
         add_outer(
-            self.pattern_spread, count, self.random_part, self.random_factor, self.scaled, weight
+            self.pattern_cov, count, self.random_part, self.random_factor, self.scaled, weight
         )
 
-    cdef void end_pattern(self, double* spread) noexcept nogil:
-        """Add the pattern's total to the lower triangle of `spread`."""
+    cdef void end_pattern(self, double* summed_cov) noexcept nogil:
+        """Add the pattern's total to the lower triangle of `summed_cov`."""
         cdef int a, b
-        cdef const double* value = self.pattern_spread
+        cdef const double* value = self.pattern_cov
         cdef double* row
         for a in range(self.random_count):
-            row = spread + <Py_ssize_t>self.random[a] * self.width
+            row = summed_cov + <Py_ssize_t>self.random[a] * self.width
             for b in range(a + 1):
                 row[self.random[b]] += value[b]
             value += a + 1

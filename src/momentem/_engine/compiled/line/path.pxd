@@ -7,7 +7,7 @@ from transform_abi cimport Transform
 # K(s) = log ψ(s) + s·f(m) + Σ (s²b²/u - log u)/2, with u = 1 - sλ.
 ctypedef struct Cumulant:
     const Transform* transform
-    double y, own
+    double y, phi
     double value  # f(m)
     int size
     const double* eigenvalue
@@ -38,13 +38,13 @@ cdef inline double log_mgf(const Cumulant* K, double s) noexcept nogil:
 
 cdef inline double cumulant(const Cumulant* K, double s) noexcept nogil:
     s = off_zero(s) if not K.transform.is_polynomial else s
-    return K.transform.log_psi(K.y, K.own, s) + log_mgf(K, s)
+    return K.transform.log_psi(K.y, K.phi, s) + log_mgf(K, s)
 
 
 cdef inline (double, double, double) derivatives(const Cumulant* K, double s) noexcept nogil:
     """K', K'', and the part of K'' that is ψ's."""
     cdef double of_psi[2]
-    K.transform.slopes_in_s(K.y, K.own, s if K.transform.is_polynomial else off_zero(s), of_psi)
+    K.transform.slopes_in_s(K.y, K.phi, s if K.transform.is_polynomial else off_zero(s), of_psi)
     cdef double first = of_psi[0] + K.value, second = of_psi[1], inverse, b2, curve
     cdef int j
     for j in range(K.size):

@@ -2,7 +2,7 @@ cimport cython
 from libc.string cimport memcpy, memset
 
 from momentem._engine.compiled.arena cimport Arena
-from momentem._engine.compiled.case.outcome cimport Outcome
+from momentem._engine.compiled.case.outcome cimport CaseOutcome
 
 cdef enum:
     PATH_BITS = 9
@@ -11,7 +11,7 @@ cdef enum:
 
 @cython.final
 cdef class PsiValues:
-    def __cinit__(self, Arena arena, Outcome outcome):
+    def __cinit__(self, Arena arena, CaseOutcome outcome):
         self.scratch = arena.lanes(3)
         if not outcome.is_normal:
             self.kept = <Kept*>arena.take(1 << PATH_BITS, sizeof(Kept))
@@ -38,16 +38,16 @@ cdef class PsiValues:
             if group < self.kept[self.place].logs:
                 return values
             self.kept[self.place].logs += 1
-        self.K.transform.log_psi_at_nodes(self.K.y, self.K.own, nodes, values)
+        self.K.transform.log_psi_at_nodes(self.K.y, self.K.phi, nodes, values)
         return values
 
     cdef const Lanes* ratios(self, int group, const Lanes* nodes) noexcept nogil:
-        """The first and second derivatives of ψ in the family's own parameter, over ψ."""
+        """The first and second derivatives of ψ in phi, over ψ."""
         cdef Lanes* values = self.scratch + 1
         if self.place >= 0 and group < GROUPS:
             values = self.values + 3 * GROUPS * self.place + GROUPS + 2 * group
             if group < self.kept[self.place].ratios:
                 return values
             self.kept[self.place].ratios += 1
-        self.K.transform.psi_ratios_at_nodes(self.K.y, self.K.own, nodes, values)
+        self.K.transform.psi_ratios_at_nodes(self.K.y, self.K.phi, nodes, values)
         return values

@@ -4,7 +4,7 @@ cimport cython
 
 from kernel_abi cimport LANES, Lanes
 
-from momentem._engine.compiled.case.outcome cimport Outcome
+from momentem._engine.compiled.case.outcome cimport CaseOutcome
 from momentem._engine.compiled.line.path cimport Cumulant, Path
 from momentem._engine.compiled.line.psi_values cimport PsiValues
 
@@ -17,7 +17,7 @@ cdef class Line:
     cdef Lanes* weights
     cdef int groups
     cdef double total_weight
-    cdef Outcome outcome
+    cdef CaseOutcome outcome
 
     cdef double lay(self, double accuracy) noexcept nogil
 

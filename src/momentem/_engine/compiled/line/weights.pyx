@@ -74,7 +74,7 @@ cdef vectorised add_nodes(Line line, double reference) noexcept nogil:
 
 @cython.final
 cdef class Line:
-    def __cinit__(self, Arena arena, Outcome outcome):
+    def __cinit__(self, Arena arena, CaseOutcome outcome):
         self.outcome, self.psi = outcome, PsiValues(arena, outcome)
         self.weights = <Lanes*>arena.take(MOST_GROUPS, sizeof(Lanes))
 
@@ -84,8 +84,8 @@ cdef class Line:
         cdef double constants[3]  # the ends of ψ's strip, and the part of log ψ that is free of s
         cdef double product = 1
         cdef int j
-        K.transform, K.y, K.own = self.outcome.transform, self.outcome.y, self.outcome.own
-        K.transform.constants(K.y, K.own, constants)
+        K.transform, K.y, K.phi = self.outcome.transform, self.outcome.y, self.outcome.phi
+        K.transform.constants(K.y, K.phi, constants)
         self.path = choose_path(K, constants[0], constants[1], accuracy)
         self.psi.set_path(K, &self.path)
         for j in range(K.size):

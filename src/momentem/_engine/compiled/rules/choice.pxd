@@ -4,7 +4,7 @@ cimport cython
 
 from momentem._engine.compiled.case.cursor cimport Cursor
 from momentem._engine.compiled.rules.contour cimport Contour
-from momentem._engine.compiled.rules.fixed_grid cimport FixedGrid
+from momentem._engine.compiled.rules.fixed_grid cimport FixedGridRule
 from momentem._engine.compiled.rules.linear cimport Linear
 from momentem._engine.compiled.rules.rule cimport NoOutcome, Point
 
@@ -13,7 +13,7 @@ cdef enum:
 
 
 @cython.final
-cdef class Rules:
+cdef class RuleChoice:
     cdef void* chosen  # the Rule for the current case
 
     cdef Cursor case
@@ -22,7 +22,7 @@ cdef class Rules:
     cdef Point point
     cdef Linear linear
     cdef Contour contour
-    cdef FixedGrid fixed_grid
+    cdef FixedGridRule fixed_grid
     cdef list axes
     cdef void* axis[MOST_AXES]
 

@@ -6,14 +6,14 @@ from momentem._engine.compiled.rules.rule cimport Rule
 
 
 @cython.final
-cdef class Rules:
+cdef class RuleChoice:
     def __cinit__(self, Cursor case, posterior, grid):
         line = Line(case.arena, case.outcome)
         self.case, self.wants_moments = case, posterior is not None
         self.no_outcome, self.point = NoOutcome(case, posterior), Point(case, posterior)
         self.linear, self.contour = Linear(case, posterior, line), Contour(case, posterior, line)
         if grid is not None:
-            self.fixed_grid = FixedGrid(case, posterior, grid)
+            self.fixed_grid = FixedGridRule(case, posterior, grid)
         elif case.regression.terms.degree > 2:  # their memory would slow a small fit
             self.axes = [RefinedAxis(case, posterior) for _ in range(MOST_AXES)]
             for index in range(MOST_AXES):

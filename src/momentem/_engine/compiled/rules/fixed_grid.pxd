@@ -7,7 +7,7 @@ from momentem._engine.compiled.rules.rule cimport Rule
 
 
 @cython.final
-cdef class FixedGrid(Rule):
+cdef class FixedGridRule(Rule):
     cdef void* inner  # the Rule for one point
     cdef Prior anchor
 

@@ -10,7 +10,7 @@ cdef double LOG_NEGLIGIBLE = -log(1e-15)  # a point this light is dropped
 
 
 @cython.final
-cdef class FixedGrid(Rule):
+cdef class FixedGridRule(Rule):
     def __cinit__(self, Cursor case, posterior, grid):
         cdef int m = case.pattern.largest_size
         self.anchor = Prior(case.arena, case.pattern, grid.anchor)
@@ -27,11 +27,11 @@ cdef class FixedGrid(Rule):
         cdef int m = self.pattern.size, point
         cdef double* next_laid = self.means + 2 * m * axis
         cdef double* next_centre = next_laid + m
-        cdef double spread = self.prior.root[axis * m + axis], u, z, weight
-        cdef double stretch = self.anchor.root[axis * m + axis]
+        cdef double prior_sd = self.prior.root[axis * m + axis], u, z, weight
+        cdef double anchor_sd = self.anchor.root[axis * m + axis]
         for point in range(self.axis_points[m]):
             u = self.place[m * self.longest_axis + point]
-            z = (laid[axis] + stretch * u - centre[axis]) / spread
+            z = (laid[axis] + anchor_sd * u - centre[axis]) / prior_sd
             # The point's weight under the anchor, times the prior's density over the anchor's.
             weight = height + self.log_weight[m * self.longest_axis + point] + (u * u - z * z) / 2
             self.prior.move(centre, axis, z, next_centre)

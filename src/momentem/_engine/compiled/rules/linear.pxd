@@ -12,7 +12,7 @@ cdef class Linear(Rule):
     cdef double* cov_with_f  # C g
     cdef double variance  # of f
     cdef double saddle, curvature  # the minimiser of K, and K'' there
-    cdef double spread, no_curve  # b and λ, for the line
+    cdef double sd, no_curve  # b and λ, for the line
 
     cdef void expand(self, const double* centre) noexcept nogil
     cdef void emit_posterior(self, double share) noexcept nogil

@@ -101,13 +101,13 @@ cdef class Linear(Rule):
         self.expand(centre)
         cdef double found, residual = self.outcome.y - self.regression.value
         if self.outcome.is_normal:  # then y is Gaussian too
-            self.curvature = self.outcome.own + self.variance
+            self.curvature = self.outcome.phi + self.variance
             self.saddle = residual / self.curvature
             return -(log(2 * M_PI * self.curvature) + residual * self.saddle) / 2
 
-        self.spread = sqrt(max(0.0, self.variance))
+        self.sd = sqrt(max(0.0, self.variance))
         self.line.K.value, self.line.K.size = self.regression.value, 1
-        self.line.K.eigenvalue, self.line.K.slope = &self.no_curve, &self.spread
+        self.line.K.eigenvalue, self.line.K.slope = &self.no_curve, &self.sd
         found = self.line.lay(accuracy)
         self.saddle, self.curvature = self.line.path.saddle, self.line.path.curvature
         return found
@@ -137,7 +137,7 @@ cdef class Linear(Rule):
     cdef void emit_on_real_nodes(self, double share) noexcept nogil:
         """Every statistic is a low polynomial in s, so five real nodes with the contour's first
         moments stand for the whole contour."""
-        cdef bint is_normal = self.outcome.is_normal, has_own = self.posterior.weights == WEIGHTS
+        cdef bint is_normal = self.outcome.is_normal, has_phi = self.posterior.weights == WEIGHTS
         cdef double means[3 * NODES]
         cdef double unit = 1 / sqrt(self.curvature), tau = self.saddle
         cdef Lanes s
@@ -147,7 +147,7 @@ cdef class Linear(Rule):
             means[0], means[1], means[2], means[3], means[4] = 1, 0, -1, 0, 3
         else:
             tau = self.line.path.tau
-            average_powers(self.line, 3 if has_own else 1, unit, means)
+            average_powers(self.line, 3 if has_phi else 1, unit, means)
         for lane in range(LANES):
             s.re[lane], s.im[lane] = tau + unit * (lane - 2 if lane < NODES else 0), 0
 
@@ -158,10 +158,10 @@ cdef class Linear(Rule):
         for lane in range(NODES if self.posterior.weights > 1 else 0):
             w[1].re[lane] = w[0].re[lane] * s.re[lane]
             w[2].re[lane] = w[1].re[lane] * s.re[lane]
-        if not has_own:
+        if not has_phi:
             return
         if is_normal:  # whose ratios are polynomials themselves
-            self.outcome.transform.psi_ratios_at_nodes(self.outcome.y, self.outcome.own, &s, ratios)
+            self.outcome.transform.psi_ratios_at_nodes(self.outcome.y, self.outcome.phi, &s, ratios)
             for lane in range(NODES):
                 w[3].re[lane] = w[0].re[lane] * ratios[0].re[lane]
                 w[5].re[lane] = w[0].re[lane] * ratios[1].re[lane]

@@ -3,10 +3,10 @@
 cimport cython
 from libc.math cimport M_PI, cos, log, sqrt
 
-from momentem._engine.compiled.case.outcome cimport Outcome
-from momentem._engine.compiled.case.pattern cimport Pattern
+from momentem._engine.compiled.case.outcome cimport CaseOutcome
+from momentem._engine.compiled.case.pattern cimport CasePattern
 from momentem._engine.compiled.case.prior cimport Prior
-from momentem._engine.compiled.case.regression cimport Regression
+from momentem._engine.compiled.case.regression cimport CaseRegression
 from momentem._engine.compiled.kernels.gaussian_sum cimport GaussianSum
 
 # One of NumPy's bit generators.
@@ -17,10 +17,10 @@ ctypedef struct Random:
 
 cdef class Rule:
     # Integrates over some missing variables, whose prior mean is `centre`.
-    cdef Pattern pattern
+    cdef CasePattern pattern
     cdef Prior prior
-    cdef Regression regression
-    cdef Outcome outcome
+    cdef CaseRegression regression
+    cdef CaseOutcome outcome
     cdef GaussianSum posterior
     cdef const double* centre
     cdef double tilted_peak  # NaN until a draw needs it

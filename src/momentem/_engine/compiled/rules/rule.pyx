@@ -47,7 +47,7 @@ cdef class Rule:
         """
         if isnan(self.tilted_peak):
             self.tilted_peak = self.outcome.highest_tilted(tau, f)
-        cdef double height = self.outcome.transform.log_density(self.outcome.y, self.outcome.own, f)
+        cdef double height = self.outcome.transform.log_density(self.outcome.y, self.outcome.phi, f)
         return log_uniform(random) < height - tau * f - self.tilted_peak
 
 
@@ -72,7 +72,7 @@ cdef class Point(Rule):
         self.centre = centre
         self.regression.expand(centre)
         return self.outcome.transform.log_density(
-            self.outcome.y, self.outcome.own, self.regression.value
+            self.outcome.y, self.outcome.phi, self.regression.value
         )
 
     cdef void emit(self, double share) noexcept nogil:
@@ -81,7 +81,7 @@ cdef class Point(Rule):
         ratios[0] = 1
         if self.posterior.weights > 1:
             self.outcome.transform.density_ratios(
-                self.outcome.y, self.outcome.own, self.regression.value, ratios + 1
+                self.outcome.y, self.outcome.phi, self.regression.value, ratios + 1
             )
         self.add_prior()
         for weight in range(self.posterior.weights):
