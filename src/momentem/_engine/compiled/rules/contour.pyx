@@ -8,8 +8,7 @@ from kernel_abi cimport LANES, WEIGHTS, cov_slot, mean_slot, vectorised
 from momentem._engine.compiled.case.cursor cimport Cursor
 from momentem._engine.compiled.kernels.gaussian_sum cimport add_group
 from momentem._engine.compiled.lanes cimport add_multiple, multiply
-from momentem._engine.compiled.line.psi_values cimport set_nodes
-from momentem._engine.compiled.line.weights cimport set_reciprocal
+from momentem._engine.compiled.line.weights cimport set_nodes, set_reciprocal
 from momentem._engine.compiled.rules.rule cimport MOST_TRIES, Random, standard_normal
 
 

@@ -7,7 +7,7 @@ from kernel_abi cimport LANES, WEIGHTS, Lanes, cov_slot, mean_slot, vectorised
 from momentem._engine.compiled.case.cursor cimport Cursor
 from momentem._engine.compiled.kernels.gaussian_sum cimport add_group
 from momentem._engine.compiled.lanes cimport multiply
-from momentem._engine.compiled.line.psi_values cimport set_nodes
+from momentem._engine.compiled.line.weights cimport set_nodes
 from momentem._engine.compiled.rules.rule cimport MOST_TRIES, Random
 
 cdef enum:
