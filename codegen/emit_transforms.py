@@ -6,8 +6,9 @@ import sympy
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
+from .families import normal
 from .layout import HEADER, INDENT, join, statement, template, wrap
-from .transform import Transform, s
+from .transform import Transform, from_sums, s
 
 _NODE = "pair(nodes.re[lane], nodes.im[lane])"
 
@@ -44,33 +45,34 @@ def sources(transforms: Iterable[Transform]) -> dict[str, str]:
         name: template(name).template for name in ("transform_abi.pxd", "special_functions.pxi")
     }
     files["transforms.pyx"] = template("transforms.pyx").substitute(
-        transforms="\n\n".join(map(_transform, transforms))
+        transforms="\n\n".join([*map(_transform, transforms), _normal_from_sums()])
     )
     return {name: HEADER + text for name, text in files.items()}
 
 
 def _transform(transform: Transform) -> str:
-    name, (constant, varying) = transform.name, transform.split_log_psi
-    is_polynomial = bool(varying.is_polynomial(s))
+    name, varying, is_quadratic = transform.name, transform.split_log_psi[1], transform.is_quadratic
     functions = {
-        "log_density": _value("double f", transform.log_density),
-        "density_ratios": _values("double f, ", transform.density_ratios),
-        "constants": _values("", [*map(sympy.S, transform.strip), constant]),
-        "log_psi": _value("double s", varying),
-        "slopes_in_s": _values("double s, ", transform.slopes_in_s),
-        "log_psi_at_nodes": _at_nodes([varying], is_polynomial),
-        "psi_ratios_at_nodes": _at_nodes(transform.psi_ratios, is_polynomial),
+        "log_density": _value(["double f"], transform.log_density),
+        "density_ratios": _values(["double f"], transform.density_ratios),
+        "log_density_bound": _value([], transform.log_density_bound),
+        "constants": _values([], transform.constants),
+        "log_psi": _value(["double s"], varying),
+        "slopes_in_s": _values(["double s"], transform.slopes_in_s),
+        "log_psi_at_nodes": _at_nodes({"0": varying}, is_quadratic),
+        "psi_ratios_at_nodes": _at_nodes(transform.psi_ratios, is_quadratic),
     }
-    formulas = [f"log p(y | f) = {transform.log_density}", f"log psi(s) = {transform.log_psi}"]
+    if is_quadratic:
+        arguments = ["double mean", "double variance"]
+        functions["closed_form"] = _values(arguments, transform.closed_form)
     table = [
         f"cdef Transform {name}",
-        f"{name}.is_polynomial = {is_polynomial}",
+        f"{name}.is_quadratic = {is_quadratic}",
         *(f"{name}.{field} = {name}_{field}" for field in functions),
         f'TRANSFORMS["{name}"] = PyCapsule_New(&{name}, "momentem.Transform", NULL)\n',
     ]
-    comments = [line for formula in formulas for line in wrap(formula, 1).splitlines()]
     return join(
-        "".join(f"#{line}\n" for line in [f" {name}", *(line[2:] for line in comments)]),
+        _comment(name, {"log p(y | f)": transform.log_density, "log psi(s)": transform.log_psi}),
         [
             *(text.replace("NAME", f"{name}_{field}") for field, text in functions.items()),
             "\n".join(table),
@@ -78,9 +80,23 @@ def _transform(transform: Transform) -> str:
     )
 
 
-def _program(expressions: list[sympy.Expr]) -> tuple[dict[str, str], set[str], list[str]]:
+def _normal_from_sums() -> str:
+    formulas = from_sums(normal.TRANSFORMS[0].log_density)
+    steps, _, results = _program(formulas.values())
+    head = "def normal_from_sums(double weight, double squares, double phi):"
+    body = [*_declare(steps), statement("return", ", ".join(results)), ""]
+    title = "Q = sum of w*E[log p(y | f)], with weight = sum of w, squares = sum of w*E[(y - f)**2]"
+    return _comment(title, formulas) + "\n".join([head, *body])
+
+
+def _comment(title: str, formulas: dict[str, sympy.Expr]) -> str:
+    text = "\n".join(wrap(f"{meaning} = {value}", 1) for meaning, value in formulas.items())
+    return f"# {title}\n" + "".join(f"#{line[2:]}\n" for line in text.splitlines())
+
+
+def _program(expressions: Iterable[sympy.Expr]) -> tuple[dict[str, str], set[str], list[str]]:
     """The shared subexpressions by name, those of them that depend on s, and the results."""
-    steps, results = sympy.cse(expressions, order="canonical")
+    steps, results = sympy.cse(list(expressions), order="canonical")
     varying = {s}
     for name, value in steps:
         if value.free_symbols & varying:
@@ -95,29 +111,31 @@ def _program(expressions: list[sympy.Expr]) -> tuple[dict[str, str], set[str], l
     return named, {name.name for name in varying}, [*map(code, results)]
 
 
-def _function(kind: str, arguments: str, body: list[str]) -> str:
-    head = [f"cdef {kind} NAME(", f"{INDENT}double y, double phi, {arguments}", ") noexcept nogil:"]
-    return "\n".join([*head, *body, ""])
+def _declare(steps: dict[str, str]) -> list[str]:
+    return [statement(f"cdef double {name} =", value) for name, value in steps.items()]
 
 
-def _value(argument: str, expression: sympy.Expr) -> str:
+def _function(kind: str, arguments: list[str], body: list[str]) -> str:
+    listed = ", ".join(["double y", "double phi", *arguments])
+    return "\n".join([f"cdef {kind} NAME(", INDENT + listed, ") noexcept nogil:", *body, ""])
+
+
+def _value(arguments: list[str], expression: sympy.Expr) -> str:
     steps, _, (result,) = _program([expression])
-    body = [statement(f"cdef double {name} =", value) for name, value in steps.items()]
-    return _function("double", argument, [*body, statement("return", result)])
+    return _function("double", arguments, [*_declare(steps), statement("return", result)])
 
 
-def _values(argument: str, expressions: list[sympy.Expr]) -> str:
-    steps, _, results = _program(expressions)
-    body = [statement(f"cdef double {name} =", value) for name, value in steps.items()]
-    body += [statement(f"out[{place}] =", result) for place, result in enumerate(results)]
-    return _function("void", f"{argument}double* out", body)
+def _values(arguments: list[str], formulas: dict[str, sympy.Expr]) -> str:
+    steps, _, results = _program(formulas.values())
+    body = _declare(steps)
+    for place, result in zip(formulas, results, strict=True):
+        body.append(statement(f"out[{place}] =", result))
+    return _function("void", [*arguments, "double* out"], body)
 
 
-def _at_nodes(expressions: list[sympy.Expr], is_polynomial: bool) -> str:
-    steps, varying, results = _program(expressions)
-    body = [
-        statement(f"cdef double {n} =", value) for n, value in steps.items() if n not in varying
-    ]
+def _at_nodes(formulas: dict[str, sympy.Expr], is_quadratic: bool) -> str:
+    steps, varying, results = _program(formulas.values())
+    body = _declare({name: value for name, value in steps.items() if name not in varying})
     body += [
         f"{INDENT}cdef double complex {', '.join(sorted(varying))}, value",
         f"{INDENT}cdef Lanes nodes = at[0]",
@@ -126,7 +144,7 @@ def _at_nodes(expressions: list[sympy.Expr], is_polynomial: bool) -> str:
         statement("s =", _NODE, 2),
         *(statement(f"{name} =", value, 2) for name, value in steps.items() if name in varying),
     ]
-    for place, result in enumerate(results):
+    for place, result in zip(formulas, results, strict=True):
         body += [statement("value =", result, 2), f"{INDENT * 2}put(out + {place}, lane, value)"]
-    kind = "vectorised" if is_polynomial else "void"
-    return _function(kind, "const Lanes* at, Lanes* out", body)
+    kind = "vectorised" if is_quadratic else "void"
+    return _function(kind, ["const Lanes* at", "Lanes* out"], body)

@@ -62,14 +62,14 @@ def family(name: str, latex: bool) -> str:
         raise BuildError(f"There is no family {name!r}. Choose from {', '.join(declared)}.")
     lines = []
     for transform in chosen:
-        first, second = transform.slopes_in_s
+        first, second = transform.slopes_in_s.values()
         formulas = {
             "log p(y | f)": transform.log_density,
             "log psi(s)": transform.log_psi,
             "strip of Re s": sympy.Tuple(*transform.strip),
             "d log psi/ds": first,
             "d2 log psi/ds2": second,
-            "d log psi/dphi": transform.psi_ratios[0],
+            "d log psi/dphi": transform.psi_ratios["PSI_BY_PHI"],
         }
         lines += [transform.name] + [
             f"  {meaning} = {sympy.latex(value) if latex else value}"

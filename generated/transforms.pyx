@@ -4,7 +4,7 @@
 from cpython.pycapsule cimport PyCapsule_New
 
 from kernel_abi cimport LANES, Lanes, vectorised
-from transform_abi cimport Transform
+from transform_abi cimport *
 
 include "special_functions.pxi"
 
@@ -31,19 +31,26 @@ cdef void logit_below_density_ratios(
     double y, double phi, double f, double* out
 ) noexcept nogil:
     cdef double x0 = expit(f)
-    out[0] = -x0
-    out[1] = (x0*x0) - x0*expit(-f)
-    out[2] = 0
-    out[3] = 0
-    out[4] = 0
+    out[PLAIN] = 1
+    out[BY_F] = -x0
+    out[BY_FF] = (x0*x0) - x0*expit(-f)
+    out[BY_PHI] = 0
+    out[BY_F_PHI] = 0
+    out[BY_PHI_PHI] = 0
+
+
+cdef double logit_below_log_density_bound(
+    double y, double phi
+) noexcept nogil:
+    return 0
 
 
 cdef void logit_below_constants(
     double y, double phi, double* out
 ) noexcept nogil:
-    out[0] = -1
-    out[1] = 0
-    out[2] = 0
+    out[STRIP_LOW] = -1
+    out[STRIP_HIGH] = 0
+    out[FREE_OF_S] = 0
 
 
 cdef double logit_below_log_psi(
@@ -58,8 +65,8 @@ cdef void logit_below_slopes_in_s(
     cdef double x0 = M_PI*s
     cdef double x1 = cos(x0)
     cdef double x2 = sin(x0)
-    out[0] = -M_PI*x1/x2
-    out[1] = (M_PI*M_PI)*((x1*x1)/(x2*x2) + 1)
+    out[BY_S] = -M_PI*x1/x2
+    out[BY_SS] = (M_PI*M_PI)*((x1*x1)/(x2*x2) + 1)
 
 
 cdef void logit_below_log_psi_at_nodes(
@@ -83,15 +90,16 @@ cdef void logit_below_psi_ratios_at_nodes(
     for lane in range(LANES):
         s = pair(nodes.re[lane], nodes.im[lane])
         value = 0
-        put(out + 0, lane, value)
+        put(out + PSI_BY_PHI, lane, value)
         value = 0
-        put(out + 1, lane, value)
+        put(out + PSI_BY_PHI_PHI, lane, value)
 
 
 cdef Transform logit_below
-logit_below.is_polynomial = False
+logit_below.is_quadratic = False
 logit_below.log_density = logit_below_log_density
 logit_below.density_ratios = logit_below_density_ratios
+logit_below.log_density_bound = logit_below_log_density_bound
 logit_below.constants = logit_below_constants
 logit_below.log_psi = logit_below_log_psi
 logit_below.slopes_in_s = logit_below_slopes_in_s
@@ -125,19 +133,26 @@ cdef void logit_between_density_ratios(
     cdef double x7 = 1 - x6
     cdef double x8 = x6/x7
     cdef double x9 = x3 + x8
-    out[0] = x4
-    out[1] = -x0*expit(f) + (x4*x4) - x5
-    out[2] = x9
-    out[3] = x4*x9 + x5
-    out[4] = -x5 - x8 + (x9*x9) - exp(-2*phi)/(x7*x7)
+    out[PLAIN] = 1
+    out[BY_F] = x4
+    out[BY_FF] = -x0*expit(f) + (x4*x4) - x5
+    out[BY_PHI] = x9
+    out[BY_F_PHI] = x4*x9 + x5
+    out[BY_PHI_PHI] = -x5 - x8 + (x9*x9) - exp(-2*phi)/(x7*x7)
+
+
+cdef double logit_between_log_density_bound(
+    double y, double phi
+) noexcept nogil:
+    return 0
 
 
 cdef void logit_between_constants(
     double y, double phi, double* out
 ) noexcept nogil:
-    out[0] = -1
-    out[1] = 1
-    out[2] = 0
+    out[STRIP_LOW] = -1
+    out[STRIP_HIGH] = 1
+    out[FREE_OF_S] = 0
 
 
 cdef double logit_between_log_psi(
@@ -162,8 +177,8 @@ cdef void logit_between_slopes_in_s(
     cdef double x10 = (1/(x1*x1))
     cdef double x11 = (M_PI*M_PI)
     cdef double x12 = -x3*x7*x9 + x5
-    out[0] = x1*x4*(-x10*x11*x3*x9 + x8)/M_PI
-    out[1] = (
+    out[BY_S] = x1*x4*(-x10*x11*x3*x9 + x8)/M_PI
+    out[BY_SS] = (
         x4*(-(phi*phi)*x2 + 2*x10*x11*x3*(x9*x9) + x11*x3 - x12*x4*x5 + M_PI*x12*x6*x9 - 2*x8*x9)
     )
 
@@ -191,15 +206,16 @@ cdef void logit_between_psi_ratios_at_nodes(
         x0 = exp(-phi*s)
         x1 = x0/(1 - x0)
         value = s*x1
-        put(out + 0, lane, value)
+        put(out + PSI_BY_PHI, lane, value)
         value = -(s*s)*x1
-        put(out + 1, lane, value)
+        put(out + PSI_BY_PHI_PHI, lane, value)
 
 
 cdef Transform logit_between
-logit_between.is_polynomial = False
+logit_between.is_quadratic = False
 logit_between.log_density = logit_between_log_density
 logit_between.density_ratios = logit_between_density_ratios
+logit_between.log_density_bound = logit_between_log_density_bound
 logit_between.constants = logit_between_constants
 logit_between.log_psi = logit_between_log_psi
 logit_between.slopes_in_s = logit_between_slopes_in_s
@@ -223,19 +239,26 @@ cdef void logit_above_density_ratios(
     double y, double phi, double f, double* out
 ) noexcept nogil:
     cdef double x0 = expit(-f)
-    out[0] = x0
-    out[1] = (x0*x0) - x0*expit(f)
-    out[2] = 0
-    out[3] = 0
-    out[4] = 0
+    out[PLAIN] = 1
+    out[BY_F] = x0
+    out[BY_FF] = (x0*x0) - x0*expit(f)
+    out[BY_PHI] = 0
+    out[BY_F_PHI] = 0
+    out[BY_PHI_PHI] = 0
+
+
+cdef double logit_above_log_density_bound(
+    double y, double phi
+) noexcept nogil:
+    return 0
 
 
 cdef void logit_above_constants(
     double y, double phi, double* out
 ) noexcept nogil:
-    out[0] = 0
-    out[1] = 1
-    out[2] = 0
+    out[STRIP_LOW] = 0
+    out[STRIP_HIGH] = 1
+    out[FREE_OF_S] = 0
 
 
 cdef double logit_above_log_psi(
@@ -250,8 +273,8 @@ cdef void logit_above_slopes_in_s(
     cdef double x0 = M_PI*s
     cdef double x1 = cos(x0)
     cdef double x2 = sin(x0)
-    out[0] = -M_PI*x1/x2
-    out[1] = (M_PI*M_PI)*((x1*x1)/(x2*x2) + 1)
+    out[BY_S] = -M_PI*x1/x2
+    out[BY_SS] = (M_PI*M_PI)*((x1*x1)/(x2*x2) + 1)
 
 
 cdef void logit_above_log_psi_at_nodes(
@@ -275,15 +298,16 @@ cdef void logit_above_psi_ratios_at_nodes(
     for lane in range(LANES):
         s = pair(nodes.re[lane], nodes.im[lane])
         value = 0
-        put(out + 0, lane, value)
+        put(out + PSI_BY_PHI, lane, value)
         value = 0
-        put(out + 1, lane, value)
+        put(out + PSI_BY_PHI_PHI, lane, value)
 
 
 cdef Transform logit_above
-logit_above.is_polynomial = False
+logit_above.is_quadratic = False
 logit_above.log_density = logit_above_log_density
 logit_above.density_ratios = logit_above_density_ratios
+logit_above.log_density_bound = logit_above_log_density_bound
 logit_above.constants = logit_above_constants
 logit_above.log_psi = logit_above_log_psi
 logit_above.slopes_in_s = logit_above_slopes_in_s
@@ -325,23 +349,30 @@ cdef void negative_binomial_density_ratios(
     cdef double x11 = -x0*x4 + x0*y - x10*x7 + x7*x8 + x7*x9
     cdef double x12 = (1/(phi*phi*phi*phi))
     cdef double x13 = 2/(phi*phi*phi)
-    out[0] = x5
-    out[1] = (x5*x5) - x6
-    out[2] = x11
-    out[3] = -x0*x6 + x11*x5 + x3*x7
-    out[4] = (
+    out[PLAIN] = 1
+    out[BY_F] = x5
+    out[BY_FF] = (x5*x5) - x6
+    out[BY_PHI] = x11
+    out[BY_F_PHI] = -x0*x6 + x11*x5 + x3*x7
+    out[BY_PHI_PHI] = (
         x10*x13 + (x11*x11) - x12*trigamma(x0) + x12*trigamma(x1) + x13*x3 - x13*x8 - x13*x9 + x4*x7
         - x6*x7 - x7*y
     )
+
+
+cdef double negative_binomial_log_density_bound(
+    double y, double phi
+) noexcept nogil:
+    return 0
 
 
 cdef void negative_binomial_constants(
     double y, double phi, double* out
 ) noexcept nogil:
     cdef double x0 = (1/phi)
-    out[0] = -x0
-    out[1] = y
-    out[2] = -loggamma(x0) - loggamma(y + 1)
+    out[STRIP_LOW] = -x0
+    out[STRIP_HIGH] = y
+    out[FREE_OF_S] = -loggamma(x0) - loggamma(y + 1)
 
 
 cdef double negative_binomial_log_psi(
@@ -355,8 +386,8 @@ cdef void negative_binomial_slopes_in_s(
 ) noexcept nogil:
     cdef double x0 = s + (1/phi)
     cdef double x1 = -s + y
-    out[0] = log(phi) + digamma(x0) - digamma(x1)
-    out[1] = trigamma(x0) + trigamma(x1)
+    out[BY_S] = log(phi) + digamma(x0) - digamma(x1)
+    out[BY_SS] = trigamma(x0) + trigamma(x1)
 
 
 cdef void negative_binomial_log_psi_at_nodes(
@@ -388,15 +419,16 @@ cdef void negative_binomial_psi_ratios_at_nodes(
         x4 = digamma(x3)
         x5 = s*x0 + x1*x2 - x1*x4
         value = x5
-        put(out + 0, lane, value)
+        put(out + PSI_BY_PHI, lane, value)
         value = -s*x1 - x2*x7 + x4*x7 + (x5*x5) - x6*trigamma(x0) + x6*trigamma(x3)
-        put(out + 1, lane, value)
+        put(out + PSI_BY_PHI_PHI, lane, value)
 
 
 cdef Transform negative_binomial
-negative_binomial.is_polynomial = False
+negative_binomial.is_quadratic = False
 negative_binomial.log_density = negative_binomial_log_density
 negative_binomial.density_ratios = negative_binomial_density_ratios
+negative_binomial.log_density_bound = negative_binomial_log_density_bound
 negative_binomial.constants = negative_binomial_constants
 negative_binomial.log_psi = negative_binomial_log_psi
 negative_binomial.slopes_in_s = negative_binomial_slopes_in_s
@@ -426,19 +458,26 @@ cdef void normal_density_ratios(
     cdef double x4 = (1/(phi*phi))
     cdef double x5 = ((-f + y)*(-f + y))
     cdef double x6 = -x2 + 0.5*x4*x5
-    out[0] = -x3
-    out[1] = 0.25*(x0*x0)*x4 - x1
-    out[2] = x6
-    out[3] = 0.5*x0*x4 - x3*x6
-    out[4] = 0.5*x4 + (x6*x6) - x5/(phi*phi*phi)
+    out[PLAIN] = 1
+    out[BY_F] = -x3
+    out[BY_FF] = 0.25*(x0*x0)*x4 - x1
+    out[BY_PHI] = x6
+    out[BY_F_PHI] = 0.5*x0*x4 - x3*x6
+    out[BY_PHI_PHI] = 0.5*x4 + (x6*x6) - x5/(phi*phi*phi)
+
+
+cdef double normal_log_density_bound(
+    double y, double phi
+) noexcept nogil:
+    return -0.5*log(2*M_PI*phi)
 
 
 cdef void normal_constants(
     double y, double phi, double* out
 ) noexcept nogil:
-    out[0] = -INFINITY
-    out[1] = INFINITY
-    out[2] = 0
+    out[STRIP_LOW] = -INFINITY
+    out[STRIP_HIGH] = INFINITY
+    out[FREE_OF_S] = 0
 
 
 cdef double normal_log_psi(
@@ -450,8 +489,8 @@ cdef double normal_log_psi(
 cdef void normal_slopes_in_s(
     double y, double phi, double s, double* out
 ) noexcept nogil:
-    out[0] = phi*s - y
-    out[1] = phi
+    out[BY_S] = phi*s - y
+    out[BY_SS] = phi
 
 
 cdef vectorised normal_log_psi_at_nodes(
@@ -475,20 +514,33 @@ cdef vectorised normal_psi_ratios_at_nodes(
     for lane in range(LANES):
         s = pair(nodes.re[lane], nodes.im[lane])
         value = 0.5*(s*s)
-        put(out + 0, lane, value)
+        put(out + PSI_BY_PHI, lane, value)
         value = 0.25*(s*s*s*s)
-        put(out + 1, lane, value)
+        put(out + PSI_BY_PHI_PHI, lane, value)
+
+
+cdef void normal_closed_form(
+    double y, double phi, double mean, double variance, double* out
+) noexcept nogil:
+    cdef double x0 = phi + variance
+    cdef double x1 = mean - y
+    cdef double x2 = -x1/x0
+    out[LOG_DENSITY] = 0.5*x1*x2 - 0.5*log(2*M_PI*x0)
+    out[SADDLE] = x2
+    out[CURVATURE] = x0
 
 
 cdef Transform normal
-normal.is_polynomial = True
+normal.is_quadratic = True
 normal.log_density = normal_log_density
 normal.density_ratios = normal_density_ratios
+normal.log_density_bound = normal_log_density_bound
 normal.constants = normal_constants
 normal.log_psi = normal_log_psi
 normal.slopes_in_s = normal_slopes_in_s
 normal.log_psi_at_nodes = normal_log_psi_at_nodes
 normal.psi_ratios_at_nodes = normal_psi_ratios_at_nodes
+normal.closed_form = normal_closed_form
 TRANSFORMS["normal"] = PyCapsule_New(&normal, "momentem.Transform", NULL)
 
 
@@ -508,19 +560,26 @@ cdef void poisson_density_ratios(
 ) noexcept nogil:
     cdef double x0 = -exp(f)
     cdef double x1 = x0 + y
-    out[0] = x1
-    out[1] = x0 + (x1*x1)
-    out[2] = 0
-    out[3] = 0
-    out[4] = 0
+    out[PLAIN] = 1
+    out[BY_F] = x1
+    out[BY_FF] = x0 + (x1*x1)
+    out[BY_PHI] = 0
+    out[BY_F_PHI] = 0
+    out[BY_PHI_PHI] = 0
+
+
+cdef double poisson_log_density_bound(
+    double y, double phi
+) noexcept nogil:
+    return 0
 
 
 cdef void poisson_constants(
     double y, double phi, double* out
 ) noexcept nogil:
-    out[0] = -INFINITY
-    out[1] = y
-    out[2] = -loggamma(y + 1)
+    out[STRIP_LOW] = -INFINITY
+    out[STRIP_HIGH] = y
+    out[FREE_OF_S] = -loggamma(y + 1)
 
 
 cdef double poisson_log_psi(
@@ -533,8 +592,8 @@ cdef void poisson_slopes_in_s(
     double y, double phi, double s, double* out
 ) noexcept nogil:
     cdef double x0 = -s + y
-    out[0] = -digamma(x0)
-    out[1] = trigamma(x0)
+    out[BY_S] = -digamma(x0)
+    out[BY_SS] = trigamma(x0)
 
 
 cdef void poisson_log_psi_at_nodes(
@@ -558,15 +617,16 @@ cdef void poisson_psi_ratios_at_nodes(
     for lane in range(LANES):
         s = pair(nodes.re[lane], nodes.im[lane])
         value = 0
-        put(out + 0, lane, value)
+        put(out + PSI_BY_PHI, lane, value)
         value = 0
-        put(out + 1, lane, value)
+        put(out + PSI_BY_PHI_PHI, lane, value)
 
 
 cdef Transform poisson
-poisson.is_polynomial = False
+poisson.is_quadratic = False
 poisson.log_density = poisson_log_density
 poisson.density_ratios = poisson_density_ratios
+poisson.log_density_bound = poisson_log_density_bound
 poisson.constants = poisson_constants
 poisson.log_psi = poisson_log_psi
 poisson.slopes_in_s = poisson_slopes_in_s
@@ -593,19 +653,26 @@ cdef void probit_below_density_ratios(
     cdef double x1 = (f*f)
     cdef double x2 = 0.7071067811865476*exp(-x0 - 0.5*x1)/exp(0.5*log(M_PI))
     cdef double x3 = -x2
-    out[0] = x3
-    out[1] = -x2*(-f - x3) + 0.5*exp(-2*x0 - x1)/M_PI
-    out[2] = 0
-    out[3] = 0
-    out[4] = 0
+    out[PLAIN] = 1
+    out[BY_F] = x3
+    out[BY_FF] = -x2*(-f - x3) + 0.5*exp(-2*x0 - x1)/M_PI
+    out[BY_PHI] = 0
+    out[BY_F_PHI] = 0
+    out[BY_PHI_PHI] = 0
+
+
+cdef double probit_below_log_density_bound(
+    double y, double phi
+) noexcept nogil:
+    return 0
 
 
 cdef void probit_below_constants(
     double y, double phi, double* out
 ) noexcept nogil:
-    out[0] = -INFINITY
-    out[1] = 0
-    out[2] = 0
+    out[STRIP_LOW] = -INFINITY
+    out[STRIP_HIGH] = 0
+    out[FREE_OF_S] = 0
 
 
 cdef double probit_below_log_psi(
@@ -617,8 +684,8 @@ cdef double probit_below_log_psi(
 cdef void probit_below_slopes_in_s(
     double y, double phi, double s, double* out
 ) noexcept nogil:
-    out[0] = s - 1/s
-    out[1] = 1 + (1/(s*s))
+    out[BY_S] = s - 1/s
+    out[BY_SS] = 1 + (1/(s*s))
 
 
 cdef void probit_below_log_psi_at_nodes(
@@ -642,15 +709,16 @@ cdef void probit_below_psi_ratios_at_nodes(
     for lane in range(LANES):
         s = pair(nodes.re[lane], nodes.im[lane])
         value = 0
-        put(out + 0, lane, value)
+        put(out + PSI_BY_PHI, lane, value)
         value = 0
-        put(out + 1, lane, value)
+        put(out + PSI_BY_PHI_PHI, lane, value)
 
 
 cdef Transform probit_below
-probit_below.is_polynomial = False
+probit_below.is_quadratic = False
 probit_below.log_density = probit_below_log_density
 probit_below.density_ratios = probit_below_density_ratios
+probit_below.log_density_bound = probit_below_log_density_bound
 probit_below.constants = probit_below_constants
 probit_below.log_psi = probit_below_log_psi
 probit_below.slopes_in_s = probit_below_slopes_in_s
@@ -688,19 +756,26 @@ cdef void probit_between_density_ratios(
     cdef double x12 = -x11 + x8
     cdef double x13 = 0.5/M_PI
     cdef double x14 = x11*(-phi - x0 - x11)
-    out[0] = x12
-    out[1] = -x11*(-x1 - x12) + (x12*x12) + x8*(-f - x12)
-    out[2] = x11
-    out[3] = 0.5*x10*x12*x5*x6 - x10*x13*x4 - x14
-    out[4] = x13*exp(-2*x3 - x9) + x14
+    out[PLAIN] = 1
+    out[BY_F] = x12
+    out[BY_FF] = -x11*(-x1 - x12) + (x12*x12) + x8*(-f - x12)
+    out[BY_PHI] = x11
+    out[BY_F_PHI] = 0.5*x10*x12*x5*x6 - x10*x13*x4 - x14
+    out[BY_PHI_PHI] = x13*exp(-2*x3 - x9) + x14
+
+
+cdef double probit_between_log_density_bound(
+    double y, double phi
+) noexcept nogil:
+    return 0
 
 
 cdef void probit_between_constants(
     double y, double phi, double* out
 ) noexcept nogil:
-    out[0] = -INFINITY
-    out[1] = INFINITY
-    out[2] = 0
+    out[STRIP_LOW] = -INFINITY
+    out[STRIP_HIGH] = INFINITY
+    out[FREE_OF_S] = 0
 
 
 cdef double probit_between_log_psi(
@@ -720,8 +795,8 @@ cdef void probit_between_slopes_in_s(
     cdef double x5 = x3*x4
     cdef double x6 = x1/(s*s)
     cdef double x7 = -x1*x3 + x4
-    out[0] = s*x2*(x5 - x6) + s
-    out[1] = x2*x3*x7 - x2*((phi*phi)*x0 + 2*x5 - 2*x6) + 1 - x4*x7/(x1*x1)
+    out[BY_S] = s*x2*(x5 - x6) + s
+    out[BY_SS] = x2*x3*x7 - x2*((phi*phi)*x0 + 2*x5 - 2*x6) + 1 - x4*x7/(x1*x1)
 
 
 cdef void probit_between_log_psi_at_nodes(
@@ -747,15 +822,16 @@ cdef void probit_between_psi_ratios_at_nodes(
         x0 = exp(-phi*s)
         x1 = x0/(1 - x0)
         value = s*x1
-        put(out + 0, lane, value)
+        put(out + PSI_BY_PHI, lane, value)
         value = -(s*s)*x1
-        put(out + 1, lane, value)
+        put(out + PSI_BY_PHI_PHI, lane, value)
 
 
 cdef Transform probit_between
-probit_between.is_polynomial = False
+probit_between.is_quadratic = False
 probit_between.log_density = probit_between_log_density
 probit_between.density_ratios = probit_between_density_ratios
+probit_between.log_density_bound = probit_between_log_density_bound
 probit_between.constants = probit_between_constants
 probit_between.log_psi = probit_between_log_psi
 probit_between.slopes_in_s = probit_between_slopes_in_s
@@ -781,19 +857,26 @@ cdef void probit_above_density_ratios(
     cdef double x0 = log_normal_cdf(f)
     cdef double x1 = (f*f)
     cdef double x2 = 0.7071067811865476*exp(-x0 - 0.5*x1)/exp(0.5*log(M_PI))
-    out[0] = x2
-    out[1] = x2*(-f - x2) + 0.5*exp(-2*x0 - x1)/M_PI
-    out[2] = 0
-    out[3] = 0
-    out[4] = 0
+    out[PLAIN] = 1
+    out[BY_F] = x2
+    out[BY_FF] = x2*(-f - x2) + 0.5*exp(-2*x0 - x1)/M_PI
+    out[BY_PHI] = 0
+    out[BY_F_PHI] = 0
+    out[BY_PHI_PHI] = 0
+
+
+cdef double probit_above_log_density_bound(
+    double y, double phi
+) noexcept nogil:
+    return 0
 
 
 cdef void probit_above_constants(
     double y, double phi, double* out
 ) noexcept nogil:
-    out[0] = 0
-    out[1] = INFINITY
-    out[2] = 0
+    out[STRIP_LOW] = 0
+    out[STRIP_HIGH] = INFINITY
+    out[FREE_OF_S] = 0
 
 
 cdef double probit_above_log_psi(
@@ -805,8 +888,8 @@ cdef double probit_above_log_psi(
 cdef void probit_above_slopes_in_s(
     double y, double phi, double s, double* out
 ) noexcept nogil:
-    out[0] = s - 1/s
-    out[1] = 1 + (1/(s*s))
+    out[BY_S] = s - 1/s
+    out[BY_SS] = 1 + (1/(s*s))
 
 
 cdef void probit_above_log_psi_at_nodes(
@@ -830,18 +913,30 @@ cdef void probit_above_psi_ratios_at_nodes(
     for lane in range(LANES):
         s = pair(nodes.re[lane], nodes.im[lane])
         value = 0
-        put(out + 0, lane, value)
+        put(out + PSI_BY_PHI, lane, value)
         value = 0
-        put(out + 1, lane, value)
+        put(out + PSI_BY_PHI_PHI, lane, value)
 
 
 cdef Transform probit_above
-probit_above.is_polynomial = False
+probit_above.is_quadratic = False
 probit_above.log_density = probit_above_log_density
 probit_above.density_ratios = probit_above_density_ratios
+probit_above.log_density_bound = probit_above_log_density_bound
 probit_above.constants = probit_above_constants
 probit_above.log_psi = probit_above_log_psi
 probit_above.slopes_in_s = probit_above_slopes_in_s
 probit_above.log_psi_at_nodes = probit_above_log_psi_at_nodes
 probit_above.psi_ratios_at_nodes = probit_above_psi_ratios_at_nodes
 TRANSFORMS["probit_above"] = PyCapsule_New(&probit_above, "momentem.Transform", NULL)
+
+
+# Q = sum of w*E[log p(y | f)], with weight = sum of w, squares = sum of w*E[(y - f)**2]
+#  Q = -weight*log(2*pi*phi)/2 - squares/(2*phi)
+#  -d2 log p/df2 = 1/phi
+#  -d2 Q/d(log phi)2 at the best phi = weight/2
+#  the best phi = squares/weight
+def normal_from_sums(double weight, double squares, double phi):
+    cdef double x0 = (1/phi)
+    cdef double x1 = 0.5*weight
+    return -0.5*squares*x0 - x1*log(2*M_PI*phi), x0, x1, squares/weight

@@ -3,7 +3,7 @@
 from cpython.pycapsule cimport PyCapsule_New
 
 from kernel_abi cimport LANES, Lanes, vectorised
-from transform_abi cimport Transform
+from transform_abi cimport *
 
 include "special_functions.pxi"
 

@@ -7,10 +7,10 @@ from transform_abi cimport Transform
 
 @cython.final
 cdef class CaseOutcome:
-    cdef bint is_normal  # then `phi` is σ²
+    # The case's density is p(y | f + shift), with the parameter phi.
     cdef const Transform* transform
-    cdef int level
     cdef double y, phi, shift
+    cdef int level  # y itself, if the outcome has levels and y is observed; otherwise 0
 
     # By level. An outcome without levels has one entry.
     cdef int levels
@@ -19,6 +19,5 @@ cdef class CaseOutcome:
     cdef const double* shifts
 
     cdef void set_case(self, double y) noexcept nogil
-    cdef double highest_log_density(self) noexcept nogil
     cdef double highest_tilted(self, double tau, double f) noexcept nogil
     cdef double tilted_slope(self, double tau, double f) noexcept nogil

@@ -1,8 +1,9 @@
 cimport cython
 from cpython.pycapsule cimport PyCapsule_GetPointer
-from libc.math cimport M_PI, copysign, isnan, log
+from libc.math cimport copysign, isnan
 
 from kernel_abi cimport WEIGHTS
+from transform_abi cimport BY_F
 
 from momentem._engine.compiled.arena cimport Arena
 
@@ -12,22 +13,19 @@ from momentem._engine.compiled.transforms import TRANSFORMS
 @cython.final
 cdef class CaseOutcome:
     def __cinit__(self, Arena arena, density):
-        self.is_normal, self.levels = density.is_normal, len(density.transforms)
-        self.phis, self.shifts = arena.view_doubles(density[1]), arena.view_doubles(density.shift)
+        transforms, phi, shift = density[:3]
+        self.levels = len(transforms)
+        self.phis, self.shifts = arena.view_doubles(phi), arena.view_doubles(shift)
         self.transforms = <const Transform**>arena.take(self.levels, sizeof(void*))
         for level in range(self.levels):
             self.transforms[level] = <const Transform*>PyCapsule_GetPointer(
-                TRANSFORMS[density.transforms[level]], "momentem.Transform"
+                TRANSFORMS[transforms[level]], "momentem.Transform"
             )
 
     cdef void set_case(self, double y) noexcept nogil:
         self.y, self.level = y, <int>y if self.levels > 1 and not isnan(y) else 0
         self.transform, self.phi = self.transforms[self.level], self.phis[self.level]
         self.shift = 0 if isnan(y) else self.shifts[self.level]
-
-    cdef double highest_log_density(self) noexcept nogil:
-        """A bound on log p(y | f) over all f. The other families' densities are probabilities."""
-        return -log(2 * M_PI * self.phi) / 2 if self.is_normal else 0
 
     cdef double highest_tilted(self, double tau, double f) noexcept nogil:
         """The maximum of log p(y | f) - τ·f, which is concave: bracket it from f, then bisect."""
@@ -44,6 +42,6 @@ cdef class CaseOutcome:
         return self.transform.log_density(self.y, self.phi, f) - tau * f
 
     cdef double tilted_slope(self, double tau, double f) noexcept nogil:
-        cdef double ratios[WEIGHTS - 1]
+        cdef double ratios[WEIGHTS]
         self.transform.density_ratios(self.y, self.phi, f, ratios)
-        return ratios[0] - tau
+        return ratios[BY_F] - tau

@@ -2,7 +2,7 @@
 
 from libc.math cimport INFINITY, M_PI, copysign, exp, fabs, floor, frexp, ldexp, log, sqrt
 
-from transform_abi cimport Transform
+from transform_abi cimport BY_S, BY_SS, SLOPES, Transform
 
 # K(s) = log ψ(s) + s·f(m) + Σ (s²b²/u - log u)/2, with u = 1 - sλ.
 ctypedef struct Cumulant:
@@ -20,9 +20,9 @@ ctypedef struct Path:
     double saddle, curvature  # the minimiser of K, and K'' there
 
 
-cdef inline double off_zero(double s) noexcept nogil:
+cdef inline double off_zero(const Cumulant* K, double s) noexcept nogil:
     """The ψ of an interval is 0/0 at s = 0. The path needs it only roughly."""
-    return s if fabs(s) > 1e-5 else copysign(1e-5, s)
+    return s if K.transform.is_quadratic or fabs(s) > 1e-5 else copysign(1e-5, s)
 
 
 cdef inline double log_mgf(const Cumulant* K, double s) noexcept nogil:
@@ -37,22 +37,22 @@ cdef inline double log_mgf(const Cumulant* K, double s) noexcept nogil:
 
 
 cdef inline double cumulant(const Cumulant* K, double s) noexcept nogil:
-    s = off_zero(s) if not K.transform.is_polynomial else s
+    s = off_zero(K, s)
     return K.transform.log_psi(K.y, K.phi, s) + log_mgf(K, s)
 
 
 cdef inline (double, double, double) derivatives(const Cumulant* K, double s) noexcept nogil:
     """K', K'', and the part of K'' that is ψ's."""
-    cdef double of_psi[2]
-    K.transform.slopes_in_s(K.y, K.phi, s if K.transform.is_polynomial else off_zero(s), of_psi)
-    cdef double first = of_psi[0] + K.value, second = of_psi[1], inverse, b2, curve
+    cdef double of_psi[SLOPES]
+    K.transform.slopes_in_s(K.y, K.phi, off_zero(K, s), of_psi)
+    cdef double first = of_psi[BY_S] + K.value, second = of_psi[BY_SS], inverse, b2, curve
     cdef int j
     for j in range(K.size):
         inverse = 1 / (1 - s * K.eigenvalue[j])
         b2, curve = K.slope[j] * K.slope[j], K.eigenvalue[j] * inverse
         first += (s * b2 * inverse * (1 + inverse) + curve) / 2
         second += b2 * inverse * inverse * inverse + curve * curve / 2
-    return first, second, of_psi[1]
+    return first, second, of_psi[BY_SS]
 
 
 cdef inline (double, double, double) saddle_point(
@@ -133,7 +133,7 @@ cdef inline Path choose_path(
         path.tau, path.height = nearer, height
 
     # Where ψ is costly, τ and the step are rounded, so that rows with the same y share its values.
-    if not K.transform.is_polynomial:
+    if not K.transform.is_quadratic:
         spacing = round_down(min(1 / sqrt(path.curvature), fabs(pole - path.tau) / 1.5), 1)
         path.tau = spacing * floor(path.tau / spacing + 0.5)
         path.height = cumulant(K, path.tau)
@@ -142,7 +142,7 @@ cdef inline Path choose_path(
         alias_distance(K, path.tau, low, reach, accuracy, least),
         alias_distance(K, path.tau, high, reach, accuracy, least),
     )
-    if not K.transform.is_polynomial:
+    if not K.transform.is_quadratic:
         path.step = round_down(path.step, 4)
     path.cutoff = exp(least - path.height - accuracy)
     return path

@@ -3,6 +3,7 @@ from libc.math cimport M_PI, NAN, fabs, log, sqrt
 from libc.string cimport memcpy, memset
 
 from kernel_abi cimport vectorised
+from transform_abi cimport CONSTANTS, FREE_OF_S, PSI_RATIOS, STRIP_HIGH, STRIP_LOW
 
 from momentem._engine.compiled.arena cimport Arena
 from momentem._engine.compiled.lanes cimport add_multiple, exponentiate, multiply
@@ -18,14 +19,14 @@ cdef enum:
 cdef class PsiValues:
     def __cinit__(self, Arena arena, CaseOutcome outcome):
         self.scratch = arena.lanes(3)
-        if not outcome.is_normal:
+        if not all([outcome.transforms[level].is_quadratic for level in range(outcome.levels)]):
             self.kept = <Kept*>arena.take(1 << PATH_BITS, sizeof(Kept))
             memset(self.kept, 0, sizeof(Kept) << PATH_BITS)
             self.values = <Lanes*>arena.take(3 * GROUPS << PATH_BITS, sizeof(Lanes))
 
     cdef void set_path(self, const Cumulant* K, const Path* path) noexcept nogil:
         self.K, self.path, self.place = K, path, -1
-        if K.transform.is_polynomial or self.kept == NULL:
+        if K.transform.is_quadratic:
             return
         cdef double key = K.y + 0.7390851332 * path.tau + 5.6714329041 * path.step
         cdef unsigned long long bits
@@ -126,14 +127,15 @@ cdef class Line:
     cdef double lay(self, double accuracy) noexcept nogil:
         """Returns log p(y | x_O), or NaN if that would take too many nodes."""
         cdef Cumulant* K = &self.K
-        cdef double constants[3]  # the ends of ψ's strip, and the part of log ψ that is free of s
+        cdef double constants[CONSTANTS]
         cdef double product = 1
         cdef int j
         K.transform, K.y, K.phi = self.outcome.transform, self.outcome.y, self.outcome.phi
         K.transform.constants(K.y, K.phi, constants)
-        self.path = choose_path(K, constants[0], constants[1], accuracy)
+        self.path = choose_path(K, constants[STRIP_LOW], constants[STRIP_HIGH], accuracy)
         self.psi.set_path(K, &self.path)
         for j in range(K.size):
             product *= 1 - self.path.tau * K.eigenvalue[j]
         add_nodes(self, self.path.height + log(product) / 2)
-        return constants[2] + self.path.height + log(self.path.step / M_PI * self.total_weight)
+        cdef double height = constants[FREE_OF_S] + self.path.height
+        return height + log(self.path.step / M_PI * self.total_weight)

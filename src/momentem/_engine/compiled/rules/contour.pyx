@@ -4,6 +4,9 @@ from libc.string cimport memcmp, memcpy, memset
 from scipy.linalg.cython_lapack cimport dlaev2, dsyev
 
 from kernel_abi cimport LANES, WEIGHTS, cov_slot, mean_slot, vectorised
+from transform_abi cimport (
+    BY_F, BY_F_PHI, BY_FF, BY_PHI, BY_PHI_PHI, PLAIN, PSI_BY_PHI, PSI_BY_PHI_PHI
+)
 
 from momentem._engine.compiled.case.cursor cimport Cursor
 from momentem._engine.compiled.kernels.gaussian_sum cimport add_group
@@ -13,17 +16,18 @@ from momentem._engine.compiled.rules.rule cimport MOST_TRIES, Random, standard_n
 
 
 cdef inline void fill_weights(Contour rule, int index, double share, const Lanes* s) noexcept nogil:
+    """A derivative in f multiplies a weight by s, and one in phi by a ratio of ψ."""
     cdef Lanes* w = rule.posterior.group
     cdef const Lanes* ratios
-    add_multiple(w, share, rule.line.weights + index)
+    add_multiple(w + PLAIN, share, rule.line.weights + index)
     if rule.posterior.weights > 1:
-        multiply(w + 1, w, s)
-        multiply(w + 2, w + 1, s)
+        multiply(w + BY_F, w + PLAIN, s)
+        multiply(w + BY_FF, w + BY_F, s)
     if rule.posterior.weights == WEIGHTS:
         ratios = rule.line.psi.ratios(index, s)
-        multiply(w + 3, w, ratios)
-        multiply(w + 4, w + 1, ratios)
-        multiply(w + 5, w, ratios + 1)
+        multiply(w + BY_PHI, w + PLAIN, ratios + PSI_BY_PHI)
+        multiply(w + BY_F_PHI, w + BY_F, ratios + PSI_BY_PHI)
+        multiply(w + BY_PHI_PHI, w + PLAIN, ratios + PSI_BY_PHI_PHI)
 
 
 cdef inline void fill_gaussians(Contour rule, const Lanes* s) noexcept nogil:

@@ -1,8 +1,12 @@
 cimport cython
-from libc.math cimport M_PI, NAN, log, sqrt
+from libc.math cimport NAN, sqrt
 from libc.string cimport memset
 
 from kernel_abi cimport LANES, WEIGHTS, Lanes, cov_slot, mean_slot, vectorised
+from transform_abi cimport (
+    BY_F, BY_F_PHI, BY_FF, BY_PHI, BY_PHI_PHI, CLOSED_FORMS, CURVATURE, LOG_DENSITY, PLAIN,
+    PSI_BY_PHI, PSI_BY_PHI_PHI, PSI_RATIOS, SADDLE,
+)
 
 from momentem._engine.compiled.case.cursor cimport Cursor
 from momentem._engine.compiled.kernels.gaussian_sum cimport add_group
@@ -12,6 +16,7 @@ from momentem._engine.compiled.rules.rule cimport MOST_TRIES, Random
 
 cdef enum:
     NODES = 5  # nothing that is asked of a linear row is above degree 4 in s
+    KINDS = 1 + PSI_RATIOS  # of weight to average by: w, and w times each ratio of ψ
 
 
 cdef inline void add_powers(Lanes* sums, const Lanes* weight, const double* t) noexcept nogil:
@@ -28,8 +33,8 @@ cdef inline void add_powers(Lanes* sums, const Lanes* weight, const double* t) n
 
 
 cdef vectorised average_powers(Line line, int kinds, double unit, double* means) noexcept nogil:
-    """Ê[z^k] for z = (s - τ)/unit. With three kinds, also Ê[z^k × each ratio of ψ]."""
-    cdef Lanes sums[3 * NODES]
+    """Ê[z^k] for z = (s - τ)/unit. With all KINDS, also Ê[z^k × each ratio of ψ]."""
+    cdef Lanes sums[KINDS * NODES]
     cdef Lanes s, weight
     cdef const Lanes* ratios = NULL
     cdef double t[LANES]
@@ -99,21 +104,23 @@ cdef class Linear(Rule):
 
     cdef double log_density(self, const double* centre, double accuracy) noexcept nogil:
         self.expand(centre)
-        cdef double found, residual = self.outcome.y - self.regression.value
-        if self.outcome.is_normal:  # then y is Gaussian too
-            self.curvature = self.outcome.phi + self.variance
-            self.saddle = residual / self.curvature
-            return -(log(2 * M_PI * self.curvature) + residual * self.saddle) / 2
+        cdef double closed[CLOSED_FORMS]
+        if self.outcome.transform.is_quadratic:
+            self.outcome.transform.closed_form(
+                self.outcome.y, self.outcome.phi, self.regression.value, self.variance, closed
+            )
+            self.saddle, self.curvature = closed[SADDLE], closed[CURVATURE]
+            return closed[LOG_DENSITY]
 
         self.sd = sqrt(max(0.0, self.variance))
         self.line.K.value, self.line.K.size = self.regression.value, 1
         self.line.K.eigenvalue, self.line.K.slope = &self.no_curve, &self.sd
-        found = self.line.lay(accuracy)
+        cdef double found = self.line.lay(accuracy)
         self.saddle, self.curvature = self.line.path.saddle, self.line.path.curvature
         return found
 
     cdef void emit(self, double share) noexcept nogil:
-        if self.outcome.is_normal and self.posterior.weights == 1:
+        if self.outcome.transform.is_quadratic and self.posterior.weights == 1:
             self.emit_posterior(share)
         else:
             self.emit_on_real_nodes(share)
@@ -126,7 +133,7 @@ cdef class Linear(Rule):
         cdef Lanes* group = self.posterior.group
         cdef Lanes* cov = group + cov_slot(self.pattern.size, 0, 0)
         cdef double slope
-        group[0].re[lane] = share
+        group[PLAIN].re[lane] = share
         for a in range(self.pattern.inner):
             group[mean_slot(a)].re[lane] += self.cov_with_f[a] * self.saddle
             slope = self.cov_with_f[a] / self.curvature
@@ -137,39 +144,42 @@ cdef class Linear(Rule):
     cdef void emit_on_real_nodes(self, double share) noexcept nogil:
         """Every statistic is a low polynomial in s, so five real nodes with the contour's first
         moments stand for the whole contour."""
-        cdef bint is_normal = self.outcome.is_normal, has_phi = self.posterior.weights == WEIGHTS
-        cdef double means[3 * NODES]
+        cdef bint is_quadratic = self.outcome.transform.is_quadratic
+        cdef bint has_phi = self.posterior.weights == WEIGHTS
+        cdef double means[KINDS * NODES]
         cdef double unit = 1 / sqrt(self.curvature), tau = self.saddle
         cdef Lanes s
-        cdef Lanes ratios[2]
+        cdef Lanes ratios[PSI_RATIOS]
         cdef int lane
-        if is_normal:  # z = (s - τ)/unit is i times a standard normal
+        if is_quadratic:  # z = (s - τ)/unit is i times a standard normal
             means[0], means[1], means[2], means[3], means[4] = 1, 0, -1, 0, 3
         else:
             tau = self.line.path.tau
-            average_powers(self.line, 3 if has_phi else 1, unit, means)
+            average_powers(self.line, KINDS if has_phi else 1, unit, means)
         for lane in range(LANES):
             s.re[lane], s.im[lane] = tau + unit * (lane - 2 if lane < NODES else 0), 0
 
         add_group(self.posterior, False)
         fill_gaussians(self, s.re)
         cdef Lanes* w = self.posterior.group
-        match_moments(w[0].re, means, share)
-        for lane in range(NODES if self.posterior.weights > 1 else 0):
-            w[1].re[lane] = w[0].re[lane] * s.re[lane]
-            w[2].re[lane] = w[1].re[lane] * s.re[lane]
+        match_moments(w[PLAIN].re, means, share)
+        if self.posterior.weights == 1:
+            return
+        for lane in range(NODES):
+            w[BY_F].re[lane] = w[PLAIN].re[lane] * s.re[lane]
+            w[BY_FF].re[lane] = w[BY_F].re[lane] * s.re[lane]
         if not has_phi:
             return
-        if is_normal:  # whose ratios are polynomials themselves
+        if is_quadratic:  # whose ratios are polynomials themselves
             self.outcome.transform.psi_ratios_at_nodes(self.outcome.y, self.outcome.phi, &s, ratios)
             for lane in range(NODES):
-                w[3].re[lane] = w[0].re[lane] * ratios[0].re[lane]
-                w[5].re[lane] = w[0].re[lane] * ratios[1].re[lane]
+                w[BY_PHI].re[lane] = w[PLAIN].re[lane] * ratios[PSI_BY_PHI].re[lane]
+                w[BY_PHI_PHI].re[lane] = w[PLAIN].re[lane] * ratios[PSI_BY_PHI_PHI].re[lane]
         else:
-            match_moments(w[3].re, means + NODES, share)
-            match_moments(w[5].re, means + 2 * NODES, share)
+            match_moments(w[BY_PHI].re, means + (1 + PSI_BY_PHI) * NODES, share)
+            match_moments(w[BY_PHI_PHI].re, means + (1 + PSI_BY_PHI_PHI) * NODES, share)
         for lane in range(NODES):
-            w[4].re[lane] = w[3].re[lane] * s.re[lane]
+            w[BY_F_PHI].re[lane] = w[BY_PHI].re[lane] * s.re[lane]
 
     cdef bint draw(self, Random* random, double* x) noexcept nogil:
         cdef double f

@@ -117,7 +117,7 @@ cdef class RefinedAxis(Rule):
 
     cdef double log_density(self, const double* centre, double accuracy) noexcept nogil:
         self.centre, self.accuracy = centre, accuracy
-        self.best_fit = self.outcome.highest_log_density()
+        self.best_fit = self.outcome.transform.log_density_bound(self.outcome.y, self.outcome.phi)
         if not self.scan():
             return NAN
         while not self.add_up():

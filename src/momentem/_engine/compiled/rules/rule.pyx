@@ -2,6 +2,7 @@ cimport cython
 from libc.math cimport NAN, isnan
 
 from kernel_abi cimport WEIGHTS, Lanes, cov_slot, mean_slot
+from transform_abi cimport PLAIN
 
 from momentem._engine.compiled.case.cursor cimport Cursor
 from momentem._engine.compiled.kernels.gaussian_sum cimport add_component
@@ -61,7 +62,7 @@ cdef class NoOutcome(Rule):
 
     cdef void emit(self, double share) noexcept nogil:
         self.add_prior()
-        self.posterior.group[0].re[self.posterior.lane] = share
+        self.posterior.group[PLAIN].re[self.posterior.lane] = share
 
 
 @cython.final
@@ -78,10 +79,10 @@ cdef class Point(Rule):
     cdef void emit(self, double share) noexcept nogil:
         cdef double ratios[WEIGHTS]
         cdef int weight
-        ratios[0] = 1
+        ratios[PLAIN] = 1
         if self.posterior.weights > 1:
             self.outcome.transform.density_ratios(
-                self.outcome.y, self.outcome.phi, self.regression.value, ratios + 1
+                self.outcome.y, self.outcome.phi, self.regression.value, ratios
             )
         self.add_prior()
         for weight in range(self.posterior.weights):
