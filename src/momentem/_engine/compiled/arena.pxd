@@ -5,7 +5,7 @@ cimport cython
 from kernel_abi cimport Lanes
 
 cdef enum:
-    MOST_ALLOCATIONS = 128
+    MOST_ALLOCATIONS = 128  # their number does not grow with the data or the number of variables
 
 
 @cython.final

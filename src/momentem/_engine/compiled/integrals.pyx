@@ -14,6 +14,9 @@ from momentem._engine.compiled.rules.rule cimport Rule
 
 import numpy as np
 
+cdef enum:
+    MOMENTS_PER_CASE = 8  # a first guess, which spares a small model repeated copying
+
 
 @cython.final
 cdef class Integrals:
@@ -56,7 +59,7 @@ cdef class Integrals:
     cdef int reserve(self, Py_ssize_t needed) except -1 nogil:
         if needed <= self.capacity:
             return 0
-        self.capacity = 2 * needed + 8 * self.case.count
+        self.capacity = 2 * needed + MOMENTS_PER_CASE * self.case.count
         cdef void* larger = realloc(self.moments, self.capacity * sizeof(double))
         if larger == NULL:
             with gil:
@@ -72,22 +75,23 @@ cdef class Integrals:
         cdef Totals totals = self.totals
         cdef Py_ssize_t width = totals.width, index, a, b
         cdef bint has_weight = weight is not None, has_along = along is not None
-        results = (
-            np.empty((case.count, width)),
-            np.zeros((width * has_weight,) * 2),
-            np.empty((case.count * has_along, width)),
-        )
+        all_means = np.empty((case.count, width))
+        total_cov = np.zeros((width, width)) if has_weight else np.zeros((0, 0))
+        all_covariances = np.empty((case.count if has_along else 0, width))
+        results = all_means, total_cov, all_covariances
+        if width == 0:
+            return results
         cdef Arena arena = Arena()
         cdef const double* weights = arena.view_doubles(weight) if has_weight else NULL
         cdef const double* combination = arena.view_doubles(along) if has_along else NULL
-        cdef double* means = arena.view_doubles(results[0])
-        cdef double* summed_cov = arena.view_doubles(results[1])
-        cdef double* covariances = arena.view_doubles(results[2])
+        cdef double* means = arena.view_doubles(all_means)
+        cdef double* summed_cov = arena.view_doubles(total_cov)
+        cdef double* covariances = arena.view_doubles(all_covariances)
         cdef const double* moments = self.moments
         with nogil:
-            for index in range(case.count if width else 0):
+            for index in range(case.count):
                 if case.move_to(index):
-                    if has_weight and index:
+                    if has_weight and index > 0:
                         totals.end_pattern(summed_cov)
                     totals.set_pattern()
                 moments = totals.read_case(moments, means + index * width)

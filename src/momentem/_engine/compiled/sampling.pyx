@@ -34,12 +34,14 @@ def draw(cases, joint, counts, generator):
     cdef bint is_new = False, is_sound
     with generator.bit_generator.lock, nogil:
         for index in range(case.count):
-            is_new = case.move_to(index) or is_new
+            if case.move_to(index):
+                is_new = True
             if count[index] == 0:
                 continue
             is_sound, is_new = not isnan(rules.log_density(is_new, ACCURACY)), False
             for _ in range(count[index]):
-                is_sound = is_sound and (<Rule>rules.chosen).draw(&random, drawn)
+                if is_sound:
+                    is_sound = (<Rule>rules.chosen).draw(&random, drawn)
                 memcpy(x, case.x, q * sizeof(double))
                 for a in range(case.pattern.size):
                     x[case.pattern.order[a]] = drawn[a] if is_sound else NAN

@@ -16,8 +16,8 @@ cdef class Cursor:
     cdef Prior prior
     cdef CaseRegression regression
     cdef CaseOutcome outcome
-    cdef const double* known
-    cdef const double* x
+    cdef const double* known  # the case's fully observed columns
+    cdef const double* x  # its Gaussian variables; NaN where missing
     cdef double* observed  # x, with 1 for what is missing and at the index -1
 
     cdef Py_ssize_t count, columns

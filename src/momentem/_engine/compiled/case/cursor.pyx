@@ -25,7 +25,7 @@ cdef class Cursor:
         for a in range(self.pattern.variables):
             self.observed[a] = self.x[a] if self.x[a] == self.x[a] else 1
         self.outcome.set_case(self.all_y[case])
-        if case and self.pattern_of[case] == self.pattern_of[case - 1]:
+        if case > 0 and self.pattern_of[case] == self.pattern_of[case - 1]:
             return False
         self.pattern.read(self.pattern_of[case], not isnan(self.all_y[case]))
         return True

@@ -9,6 +9,10 @@ from momentem._engine.compiled.arena cimport Arena
 
 from momentem._engine.compiled.transforms import TRANSFORMS
 
+cdef enum:
+    MOST_DOUBLINGS = 200  # a backstop, for a slope that never changes sign
+    HALVINGS = 45  # to 3e-14 of the bracket, which is near rounding
+
 
 @cython.final
 cdef class CaseOutcome:
@@ -23,7 +27,8 @@ cdef class CaseOutcome:
             )
 
     cdef void set_case(self, double y) noexcept nogil:
-        self.y, self.level = y, <int>y if self.levels > 1 and not isnan(y) else 0
+        self.y = y
+        self.level = <int>y if self.levels > 1 and not isnan(y) else 0
         self.transform, self.phi = self.transforms[self.level], self.phis[self.level]
         self.shift = 0 if isnan(y) else self.shifts[self.level]
 
@@ -31,11 +36,11 @@ cdef class CaseOutcome:
         """The maximum of log p(y | f) - τ·f, which is concave: bracket it from f, then bisect."""
         cdef double step = copysign(1, self.tilted_slope(tau, f))
         cdef int _
-        for _ in range(200):
+        for _ in range(MOST_DOUBLINGS):
             if not step * self.tilted_slope(tau, f + step) > 0:
                 break
             f, step = f + step, 2 * step
-        for _ in range(45):
+        for _ in range(HALVINGS):
             step /= 2
             if step * self.tilted_slope(tau, f + step) > 0:
                 f += step

@@ -6,7 +6,7 @@ from kernel_abi cimport MAX_ORDER
 
 cdef enum:
     MAX_DEGREE = MAX_ORDER // 2
-    HINTS = 512
+    HINTS = 512  # one for each value of the nine bits that `find_part` keeps of its hash
 
 
 @cython.final
@@ -60,7 +60,7 @@ cdef class Split:
     # Each feature as (a factor that the row knows) × (a part). Part 0 is the constant 1.
     cdef int count, degree, highest_derivative, part_count
     cdef Part* parts
-    cdef int* part_of
+    cdef int* part_of  # feature a = factor[a] × parts[part_of[a]]
     cdef double* factor
 
     cdef const int* column

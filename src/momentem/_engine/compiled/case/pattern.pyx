@@ -83,7 +83,8 @@ cdef class Split:
                 if number[variables[place]] >= 0:
                     part = with_variable(part, number[variables[place]])
             variables += degree
-            at = self.part_of[feature] = part and find_part(self.parts, count, part, self.hints)
+            at = 0 if part == 0 else find_part(self.parts, count, part, self.hints)
+            self.part_of[feature] = at
             if at == count:
                 self.parts[at], count = part, count + 1
         self.part_count = count
@@ -103,6 +104,7 @@ cdef class Split:
         for place in range(2, degree):
             for feature in range(count):
                 factor[feature] *= observed[variables[feature * degree + place]]
-        for feature in range(count if self.level else 0):
-            if 0 <= self.level[feature] != level:
-                factor[feature] = 0
+        if self.level != NULL:
+            for feature in range(count):
+                if self.level[feature] >= 0 and self.level[feature] != level:
+                    factor[feature] = 0

@@ -7,19 +7,19 @@ from momentem._engine.compiled.case.pattern cimport CasePattern
 
 @cython.final
 cdef class Prior:
-    # L is upper triangular, so the grid variables, which come last, do not depend on the inner ones.
+    # L is upper triangular, so the grid variables, which come last, are free of the inner ones.
     cdef double* root  # L, size × size
     cdef double* inner_cov  # of the inner variables given the grid ones; a packed lower triangle
-    cdef double* mean
+    cdef double* mean  # m = μ_M - L Lᵀ pull_M
 
     cdef CasePattern pattern
-    cdef int covariates, width
+    cdef int covariates, width  # the length of z, and of a padded row of Γ or Ω
     cdef const double* gamma
     cdef const double* precision
-    cdef double log_det_precision, log_constant
-    cdef double* centre
-    cdef double* deviation
-    cdef double* pull
+    cdef double log_det_precision, log_constant  # log |Ω|, and log f(x_O) at x_O = μ_O
+    cdef double* centre  # μ = Γᵀz
+    cdef double* deviation  # x - μ, with 0 where x is missing
+    cdef double* pull  # Ω·deviation
 
     cdef void set_pattern(self) noexcept nogil
     cdef double set_case(self, const double* known, const double* x) noexcept nogil

@@ -9,6 +9,7 @@ from momentem._engine.compiled.lanes cimport add_multiple
 
 cdef enum:
     AT_ONCE = 2 * LANES  # real numbers in a Lanes
+    FACTORS_PER_LOG = 8  # a log is slow, but a long product could underflow
 
 cdef double LOG_2PI = log(2 * M_PI)
 
@@ -37,7 +38,7 @@ cdef inline void combine_rows(
 
 
 cdef vectorised find_pull(Prior prior, const double* known, const double* x) noexcept nogil:
-    """μ = Γᵀz, the deviation x - μ with zeros where x is missing, and Ω times that."""
+    """The centre, deviation and pull. Only NaN differs from itself."""
     cdef int q = prior.pattern.variables, a
     combine_rows(prior.gamma, prior.covariates, prior.width, known, prior.centre)
     for a in range(q):
@@ -84,7 +85,7 @@ cdef class Prior:
                     total += root[a * m + c] * overlap[c]
                 root[a * m + b], root[b * m + a] = -total * root[b * m + b], 0
             determinant *= root[b * m + b]
-            if b % 8 == 7 or b == m - 1:
+            if (b + 1) % FACTORS_PER_LOG == 0 or b == m - 1:
                 self.log_constant += log(determinant)
                 determinant = 1
 

@@ -10,12 +10,12 @@ cdef class CaseRegression:
     cdef CasePattern pattern
     cdef Split terms
     cdef const double* beta
-    cdef double* coefficient  # of each part
-    cdef int inner_degree  # in the inner variables
+    cdef double* coefficient  # f = Σ coefficient[a] × part a
+    cdef int inner_degree  # of f, in the inner variables
     # Around a centre c, in the inner variables: value + gᵀ(x - c) + (x - c)ᵀB(x - c)/2.
-    cdef double value
-    cdef double* gradient
-    cdef double* hessian  # only where inner_degree is 2
+    cdef double value  # f(c)
+    cdef double* gradient  # g
+    cdef double* hessian  # B; only where inner_degree is 2
 
     cdef void set_pattern(self) noexcept nogil
     cdef void set_case(

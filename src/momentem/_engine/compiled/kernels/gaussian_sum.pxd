@@ -11,6 +11,7 @@ from momentem._engine.compiled.kernels.moment_list cimport MomentList
 
 @cython.final
 cdef class GaussianSum:
+    # The posterior is Re Σ w_k·N(mean_k, cov_k). `block` holds the components not yet in `totals`.
     cdef int weights  # how many of a component's weights are in use: 1, 3 or 6
     cdef Lanes* group  # the one being filled
     cdef int lane
@@ -19,7 +20,7 @@ cdef class GaussianSum:
     cdef Block block
     cdef int capacity, most_groups
     cdef bint is_complex
-    cdef double* totals
+    cdef double* totals  # Re Σ w_k·moment(mean_k, cov_k), for each wanted moment
 
     cdef void set_pattern(self, CasePattern pattern, Split features) noexcept nogil
     cdef void clear(self) noexcept nogil

@@ -6,6 +6,7 @@ from momentem._engine.compiled.arena cimport Arena
 
 cdef enum:
     BLOCK_LANES = 192  # 24 kB, which stays in the first-level cache
+    LEAST_GROUPS = 4  # in a block of any size, to share the cost of calling each kernel
 
 
 @cython.final
@@ -13,7 +14,7 @@ cdef class GaussianSum:
     def __cinit__(self, Arena arena, table, CasePattern pattern, Split features, bint wants_pairs):
         self.wanted = MomentList(arena, table, pattern, features, wants_pairs)
         self.weights = (features.highest_derivative + 1) * (features.highest_derivative + 2) // 2
-        self.capacity = max(BLOCK_LANES, 4 * group_stride(pattern.largest_size))
+        self.capacity = max(BLOCK_LANES, LEAST_GROUPS * group_stride(pattern.largest_size))
         self.block.data = arena.lanes(self.capacity)
         self.totals = arena.doubles(self.wanted.most_pairs)
 
@@ -33,9 +34,11 @@ cdef class GaussianSum:
         cdef const Moment* moments = self.wanted.moments
         cdef const MomentKernel* kernel = self.wanted.kernels.real_moment
         cdef Py_ssize_t index
+        if self.block.groups == 0:
+            return
         if self.is_complex:
             kernel = self.wanted.kernels.complex_moment
-        for index in range(self.wanted.count if self.block.groups else 0):
+        for index in range(self.wanted.count):
             kernel[moments[index].shape](&self.block, moments + index, self.totals + index)
         self.block.groups = 0
 

@@ -9,6 +9,9 @@ from momentem._engine.compiled.case.pattern cimport (
     CasePattern, degree_of, derivative_of, find_part, variable_of
 )
 
+cdef int SPARE_PARTS = 64  # beyond two patterns' worth, so that a small model seldom starts afresh
+cdef double TABLE_ROOM = 1.25  # slots for each product, so that a search soon meets an empty one
+
 
 cdef inline Py_ssize_t pair_place(Py_ssize_t a, Py_ssize_t b) noexcept nogil:
     """In a packed lower triangle."""
@@ -24,7 +27,7 @@ cdef class MomentList:
         for degree in range(1, features.degree + 1):
             possible = possible * (pattern.largest_size + degree) / degree
         cdef Py_ssize_t parts = <Py_ssize_t>min(possible, features.count + 1)
-        self.most_seen = <int>min(possible, 2 * parts + 64)
+        self.most_seen = <int>min(possible, 2 * parts + SPARE_PARTS)
         self.most_pairs = pair_place(parts, 0) if wants_pairs else parts
         self.moments = <Moment*>arena.take(self.most_pairs, sizeof(Moment))
         self.moment_of, self.seen_as = arena.ints(self.most_pairs), arena.ints(parts)
@@ -34,7 +37,7 @@ cdef class MomentList:
         self.product_of = arena.ints(pair_place(self.most_seen, 0))
         self.products = <Moment*>arena.take(most, sizeof(Moment))
         self.listed_at = arena.ints(most)
-        while self.table_mask < 1.25 * most:
+        while self.table_mask < TABLE_ROOM * most:
             self.table_mask = 2 * self.table_mask + 1
         self.table = arena.ints(self.table_mask + 1)
 

@@ -10,7 +10,7 @@ from momentem._engine.compiled.case.pattern cimport Split
 
 @cython.final
 cdef class Totals:
-    # With `with_outcome`, Y is one more feature, and the features start with the regression's terms.
+    # With `with_outcome`, the features start with the regression's terms, and Y is one more.
     cdef int width
 
     cdef const Kernels* kernels
@@ -19,14 +19,14 @@ cdef class Totals:
     cdef bint has_pairs, with_outcome, outcome_is_part
     cdef int parts
     cdef double* gram  # E[part a × part b], parts × parts
-    cdef double* on_parts
+    cdef double* on_parts  # alongᵀ·features = Σ on_parts[a] × part a
     # The features that are random in this pattern; only they have a covariance.
     cdef int random_count
     cdef int* random
     cdef int* random_part
     cdef double* random_factor
-    cdef double* scaled
-    cdef double* pattern_cov
+    cdef double* scaled  # Cov[part a, random feature b], or Cov[part a, alongᵀ·features]
+    cdef double* pattern_cov  # Σ weight·Cov[random features] over the pattern; a packed triangle
 
     cdef void set_pattern(self) noexcept nogil
     cdef const double* read_case(self, const double* moments, double* means) noexcept nogil

@@ -25,7 +25,8 @@ cdef class Totals:
     def __cinit__(self, Cursor case, table, Split features, bint has_pairs, bint with_outcome):
         self.kernels = <const Kernels*>PyCapsule_GetPointer(table, "momentem.Kernels")
         self.case, self.features, self.has_pairs = case, features, has_pairs
-        self.with_outcome, self.width = with_outcome, features.count + with_outcome
+        self.with_outcome = with_outcome
+        self.width = features.count + 1 if with_outcome else features.count
         cdef size_t most = self.width + 1
         cdef size_t square = most * most if has_pairs else most
         self.gram, self.scaled = case.arena.doubles(square), case.arena.doubles(square)
@@ -40,10 +41,10 @@ cdef class Totals:
         self.outcome_is_part = self.with_outcome and not self.case.pattern.has_outcome
         if self.outcome_is_part:
             self.case.regression.set_pattern()
-        self.parts = self.features.part_count + self.outcome_is_part
+        self.parts = self.features.part_count + (1 if self.outcome_is_part else 0)
         self.features.part_of[self.features.count] = self.parts - 1 if self.outcome_is_part else 0
-        for feature in range(self.width if self.has_pairs else 0):
-            if self.features.part_of[feature]:
+        for feature in range(self.width):
+            if self.has_pairs and self.features.part_of[feature] != 0:
                 self.random[count] = feature
                 self.random_part[count] = self.features.part_of[feature]
                 count += 1

@@ -1,4 +1,5 @@
 # Where to lay the contour, and how finely. docs/method.md derives these formulas.
+# A .pxd cannot give a module's variable a value, so each function holds its tuning constants.
 
 from libc.math cimport INFINITY, M_PI, copysign, exp, fabs, floor, frexp, ldexp, log, sqrt
 
@@ -9,12 +10,12 @@ ctypedef struct Cumulant:
     const Transform* transform
     double y, phi
     double value  # f(m)
-    int size
-    const double* eigenvalue
+    int size  # terms in the sum
+    const double* eigenvalue  # λ
     const double* slope  # b
 
 ctypedef struct Path:
-    double tau, step
+    double tau, step  # τ and h: node k is τ + i(k + ½)h
     double height  # K(τ)
     double cutoff  # stop at a weight below this, relative to exp K(τ)
     double saddle, curvature  # the minimiser of K, and K'' there
@@ -22,7 +23,8 @@ ctypedef struct Path:
 
 cdef inline double off_zero(const Cumulant* K, double s) noexcept nogil:
     """The ψ of an interval is 0/0 at s = 0. The path needs it only roughly."""
-    return s if K.transform.is_quadratic or fabs(s) > 1e-5 else copysign(1e-5, s)
+    cdef double GAP = 1e-5  # much nearer, the terms in 1/s² that cancel in K'' leave only rounding
+    return s if K.transform.is_quadratic or fabs(s) > GAP else copysign(GAP, s)
 
 
 cdef inline double log_mgf(const Cumulant* K, double s) noexcept nogil:
@@ -59,13 +61,15 @@ cdef inline (double, double, double) saddle_point(
     const Cumulant* K, double low, double high
 ) noexcept nogil:
     """The minimiser of K between its poles, roughly: Newton's method, kept in a bracket."""
-    cdef double s = 0, margin = min(0.5, (high - low) / 2), first, second = 1, of_psi = 1, target
-    cdef int _
+    cdef double MARGIN = 0.5  # from a pole at the start: the middle of a binary logit's strip
+    cdef double CLOSE = 0.01  # in K'²/K'', which leaves K about 0.005 above its minimum
+    cdef int MOST_STEPS = 200, _  # a backstop: any τ between the poles gives the same integral
+    cdef double s = 0, margin = min(MARGIN, (high - low) / 2), first, second = 1, of_psi = 1, target
     if not low < 0 < high:
         s = low + margin if low >= 0 else high - margin
-    for _ in range(200):
+    for _ in range(MOST_STEPS):
         first, second, of_psi = derivatives(K, s)
-        if not first * first > 0.01 * second:
+        if not first * first > CLOSE * second:
             break
         if first > 0:
             high = s
@@ -83,15 +87,19 @@ cdef inline double alias_distance(
 
     For a parabola the best δ is `reach`, where K has risen by A. Only a steeper rise is searched.
     """
-    cdef double delta = min(reach, 0.92 * fabs(pole - tau)), best = INFINITY, rise
+    cdef double SHORT_OF_POLE = 0.92  # most of the way, for K is infinite at the pole itself
+    cdef double NEAR_PARABOLA = 1.2  # a rise at `reach` below this many A is not worth a search
+    cdef double SMALL_RISE = 0.2  # below this many A, a shorter δ divides by more than it saves
+    cdef double SHRINK = 0.75  # coarse, because each try costs a K and the minimum is flat
+    cdef double delta = min(reach, SHORT_OF_POLE * fabs(pole - tau)), best = INFINITY, rise
     while True:
         rise = cumulant(K, tau + copysign(delta, pole - tau)) - least
         if not (accuracy + rise) / delta < best:
             return best
         best = (accuracy + rise) / delta
-        if rise < (1.2 if delta == reach else 0.2) * accuracy:
+        if rise < (NEAR_PARABOLA if delta == reach else SMALL_RISE) * accuracy:
             return best
-        delta *= 0.75
+        delta *= SHRINK
 
 
 cdef inline double round_down(double value, int steps) noexcept nogil:
@@ -105,6 +113,10 @@ cdef inline Path choose_path(
     const Cumulant* K, double psi_low, double psi_high, double accuracy
 ) noexcept nogil:
     """`accuracy` is minus the log of the relative error allowed."""
+    cdef double MOST_RISE = 3  # of K(τ) over its minimum: e³ in cancellation costs 1.3 digits
+    cdef double STRIP_PARTS = 3  # a third of the way across, the other pole is still the farther
+    cdef double POLE_SPACINGS = 1.5  # so rounding moves τ at most a third of the way to the pole
+    cdef int STEPS_IN_OCTAVE = 4  # so rounding h adds at most a quarter to the nodes
     cdef double low = psi_low, high = psi_high, of_psi, nearer, height, pole, wanted, spacing
     cdef Path path
     cdef int j
@@ -120,21 +132,22 @@ cdef inline Path choose_path(
     cdef double least = cumulant(K, path.saddle), reach = sqrt(2 * accuracy / path.curvature)
     path.tau, path.height = path.saddle, least
 
-    # Close to a pole the step must be small. Trade up to e³ in cancellation for distance.
+    # Close to a pole the step must be small. Trade some cancellation for distance.
     pole = high if high - path.tau < path.tau - low else low
-    wanted = min(reach, (high - low) / 3)
-    if pole != psi_low and pole != psi_high:
+    wanted = min(reach, (high - low) / STRIP_PARTS)
+    if pole != psi_low and pole != psi_high:  # it is 1/λ, and halfway to it u is already ½
         wanted = min(wanted, fabs(pole) / 2)
     while fabs(pole - path.tau) < wanted:
         nearer = path.tau - (pole - path.tau) / 2
         height = cumulant(K, nearer)
-        if not height < least + 3 or nearer == path.tau:
+        if not height < least + MOST_RISE or nearer == path.tau:
             break
         path.tau, path.height = nearer, height
 
     # Where ψ is costly, τ and the step are rounded, so that rows with the same y share its values.
     if not K.transform.is_quadratic:
-        spacing = round_down(min(1 / sqrt(path.curvature), fabs(pole - path.tau) / 1.5), 1)
+        spacing = min(1 / sqrt(path.curvature), fabs(pole - path.tau) / POLE_SPACINGS)
+        spacing = round_down(spacing, 1)
         path.tau = spacing * floor(path.tau / spacing + 0.5)
         path.height = cumulant(K, path.tau)
     reach += fabs(path.tau - path.saddle)
@@ -143,6 +156,6 @@ cdef inline Path choose_path(
         alias_distance(K, path.tau, high, reach, accuracy, least),
     )
     if not K.transform.is_quadratic:
-        path.step = round_down(path.step, 4)
+        path.step = round_down(path.step, STEPS_IN_OCTAVE)
     path.cutoff = exp(least - path.height - accuracy)
     return path

@@ -14,6 +14,7 @@ ctypedef struct Kept:
 
 @cython.final
 cdef class PsiValues:
+    # ψ at a path's nodes. Rows with the same y often have the same path, so the values are kept.
     cdef const Cumulant* K
     cdef const Path* path
     cdef Kept* kept
@@ -31,9 +32,9 @@ cdef class Line:
     cdef Cumulant K  # a rule fills in the regression's part
     cdef Path path
     cdef PsiValues psi
-    cdef Lanes* weights
-    cdef int groups
-    cdef double total_weight
+    cdef Lanes* weights  # w_k = exp(K(s_k) - K(τ))
+    cdef int groups  # of eight nodes
+    cdef double total_weight  # Re Σ w_k
     cdef CaseOutcome outcome
 
     cdef double lay(self, double accuracy) noexcept nogil

@@ -11,23 +11,27 @@ from momentem._engine.compiled.line.path cimport choose_path
 
 cdef enum:
     MOST_GROUPS = 8192  # 65,536 nodes, as docs/limits.md says
+    # 512 paths are kept, to 192 nodes each, which holds the store under 5 MB.
     PATH_BITS = 9
-    GROUPS = 24  # that are kept for a path; each has log ψ and two ratios
+    GROUPS = 24
+    PER_PATH = GROUPS * (1 + PSI_RATIOS)  # log ψ of every group, and then their ratios
+    DIP = 100  # an interval's ψ has dips, so the last weight but one must be nearly negligible too
 
 
 @cython.final
 cdef class PsiValues:
     def __cinit__(self, Arena arena, CaseOutcome outcome):
-        self.scratch = arena.lanes(3)
+        self.scratch = arena.lanes(1 + PSI_RATIOS)
         if not all([outcome.transforms[level].is_quadratic for level in range(outcome.levels)]):
             self.kept = <Kept*>arena.take(1 << PATH_BITS, sizeof(Kept))
             memset(self.kept, 0, sizeof(Kept) << PATH_BITS)
-            self.values = <Lanes*>arena.take(3 * GROUPS << PATH_BITS, sizeof(Lanes))
+            self.values = <Lanes*>arena.take(PER_PATH << PATH_BITS, sizeof(Lanes))
 
     cdef void set_path(self, const Cumulant* K, const Path* path) noexcept nogil:
         self.K, self.path, self.place = K, path, -1
         if K.transform.is_quadratic:
             return
+        # Any multipliers serve that are not round, as y, τ and the step are.
         cdef double key = K.y + 0.7390851332 * path.tau + 5.6714329041 * path.step
         cdef unsigned long long bits
         memcpy(&bits, &key, sizeof(double))
@@ -40,7 +44,7 @@ cdef class PsiValues:
         """Less the part that is free of s. Groups must be asked for in order."""
         cdef Lanes* values = self.scratch
         if self.place >= 0 and group < GROUPS:
-            values = self.values + 3 * GROUPS * self.place + group
+            values = self.values + PER_PATH * self.place + group
             if group < self.kept[self.place].logs:
                 return values
             self.kept[self.place].logs += 1
@@ -51,7 +55,7 @@ cdef class PsiValues:
         """The first and second derivatives of ψ in phi, over ψ."""
         cdef Lanes* values = self.scratch + 1
         if self.place >= 0 and group < GROUPS:
-            values = self.values + 3 * GROUPS * self.place + GROUPS + 2 * group
+            values = self.values + PER_PATH * self.place + GROUPS + PSI_RATIOS * group
             if group < self.kept[self.place].ratios:
                 return values
             self.kept[self.place].ratios += 1
@@ -103,15 +107,14 @@ cdef vectorised add_nodes(Line line, double reference) noexcept nogil:
     """Go up the line until the weights are negligible, or leave the total NaN."""
     cdef const Lanes* weight
     cdef Lanes total
-    cdef int lane
+    cdef int group, lane
     memset(&total, 0, sizeof(Lanes))
     line.total_weight = NAN
-    for line.groups in range(1, MOST_GROUPS + 1):
-        set_weights(line, line.groups - 1, reference)
-        weight = line.weights + line.groups - 1
+    for group in range(MOST_GROUPS):
+        set_weights(line, group, reference)
+        weight, line.groups = line.weights + group, group + 1
         add_multiple(&total, 1, weight)
-        # The ψ of an interval has dips, so the last weight alone could mislead.
-        if not max(size_at(weight, LANES - 1), size_at(weight, LANES - 2) / 100) > line.path.cutoff:
+        if not max(size_at(weight, LANES - 1), size_at(weight, LANES - 2) / DIP) > line.path.cutoff:
             line.total_weight = 0
             for lane in range(LANES):
                 line.total_weight += total.re[lane]

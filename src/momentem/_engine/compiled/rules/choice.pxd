@@ -9,7 +9,7 @@ from momentem._engine.compiled.rules.linear cimport Linear
 from momentem._engine.compiled.rules.rule cimport NoOutcome, Point
 
 cdef enum:
-    MOST_AXES = 3
+    MOST_AXES = 3  # on a refined grid, each of which multiplies the work
 
 
 @cython.final

@@ -41,8 +41,9 @@ cdef inline void fill_gaussians(Contour rule, const Lanes* s) noexcept nogil:
         set_reciprocal(inverse + j, s, rule.eigenvalue[j])
     for a in range(m):
         memset(&total, 0, sizeof(Lanes))
-        for j in range(k if a < k else 0):
-            add_multiple(&total, V[a * k + j] * rule.slope[j], inverse + j)
+        if a < k:  # a grid variable stays where it is
+            for j in range(k):
+                add_multiple(&total, V[a * k + j] * rule.slope[j], inverse + j)
         multiply(&total, &total, s)
         for lane in range(LANES):
             total.re[lane] += rule.centre[a]
@@ -144,7 +145,8 @@ cdef class Contour(Rule):
                 continue
             for a in range(self.pattern.size):
                 x[a] = self.centre[a]
-                for j in range(k if a < k else 0):
+            for a in range(k):
+                for j in range(k):
                     x[a] += self.directions[a * k + j] * xi[j]
             return True
         return False

@@ -17,8 +17,8 @@ cdef class FixedGridRule(Rule):
     cdef const double* log_weight
     cdef Py_ssize_t longest_axis, visited
     cdef double* means  # for each axis: the anchor's conditional means, then the prior's
-    cdef double* heights
-    cdef double peak, total, share
+    cdef double* heights  # each point's log integrand, and then exp(that - peak)
+    cdef double peak, total, share  # the highest log integrand, Σ heights, and emit's share/total
 
     cdef void walk(
         self, int axis, const double* laid, const double* centre, double height, bint emitting

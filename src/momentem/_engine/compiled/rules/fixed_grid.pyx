@@ -6,7 +6,7 @@ from libc.math cimport INFINITY, exp, log
 
 from momentem._engine.compiled.case.cursor cimport Cursor
 
-cdef double LOG_NEGLIGIBLE = -log(1e-15)  # a point this light is dropped
+cdef double LOG_NEGLIGIBLE = -log(1e-15)  # a point this light is near the sum's rounding
 
 
 @cython.final

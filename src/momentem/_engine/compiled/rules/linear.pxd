@@ -10,9 +10,9 @@ from momentem._engine.compiled.rules.rule cimport Rule
 cdef class Linear(Rule):
     cdef Line line
     cdef double* cov_with_f  # C g
-    cdef double variance  # of f
+    cdef double variance  # of f: gᵀCg
     cdef double saddle, curvature  # the minimiser of K, and K'' there
-    cdef double sd, no_curve  # b and λ, for the line
+    cdef double sd, no_curve  # b = √variance and λ = 0, for the line
 
     cdef void expand(self, const double* centre) noexcept nogil
     cdef void emit_posterior(self, double share) noexcept nogil

@@ -20,8 +20,10 @@ cdef class RefinedAxis(Rule):
     cdef int count
     cdef Node* nodes
     cdef Node* spare
-    cdef double* moved
-    cdef double step, peak, total, best_fit, accuracy, reference
+    cdef double* moved  # the prior mean, given this variable
+    cdef double step, accuracy  # in prior SDs; minus the log of the relative error allowed
+    cdef double peak, reference, total  # the greatest height, that at 0, and Σ exp(height - peak)
+    cdef double best_fit  # a bound on log p(y | f)
 
     cdef double height_at(self, double u) noexcept nogil
     cdef Node evaluate(self, long long index) noexcept nogil

@@ -9,15 +9,18 @@ from momentem._engine.compiled.case.cursor cimport Cursor
 from momentem._engine.compiled.rules.rule cimport MOST_TRIES, Random, log_uniform
 
 cdef enum:
-    MOST_NODES = 16384
+    MOST_NODES = 16384  # on one axis: a backstop on time and memory
 
 # In prior standard deviations, times the root of the accuracy: 0.5 for an error of 1e-10. The error
 # on a Gaussian is exp(-2π²/step²), so even every second node alone is nearly good enough.
 cdef double FIRST_STEP = 2.4
 # A node is dropped only well below the accuracy, because high moments magnify the tails.
 cdef double TAIL = 1.3
-cdef double SAFE = 200  # the most by which a log weight may exceed the first node's
+cdef double SAFE = 200  # the most that a height may exceed the first node's, well short of overflow
 cdef double LEAST_ACCURACY = 7  # which keeps the heights smooth
+cdef double SPARE_ACCURACY = 4  # a margin of e⁴ on the digits that a low node is allowed to lose
+cdef double CHANGE = 0.6  # times the accuracy: over a half, as halving at least squares the error
+cdef double LEAST_STEP = 1e-12  # below which neighbouring nodes differ by little more than rounding
 
 
 @cython.final
@@ -29,7 +32,7 @@ cdef class RefinedAxis(Rule):
 
     cdef double height_at(self, double u) noexcept nogil:
         # A node that cannot come near the peak needs fewer digits.
-        cdef double shortfall = max(0.0, self.peak - self.best_fit + u * u / 2 - 4)
+        cdef double shortfall = max(0.0, self.peak - self.best_fit + u * u / 2 - SPARE_ACCURACY)
         cdef double accuracy = max(LEAST_ACCURACY, self.accuracy - shortfall)
         self.prior.move(self.centre, self.axis, u, self.moved)
         return (<Rule>self.inner).log_density(self.moved, accuracy) - u * u / 2
@@ -92,8 +95,7 @@ cdef class RefinedAxis(Rule):
                 > self.peak - self.accuracy
             ):
                 resolved = False
-        # Halving the step at least squares the error, so this much change leaves far less.
-        return resolved and fabs(alternating) < exp(-0.6 * self.accuracy) * self.total
+        return resolved and fabs(alternating) < exp(-CHANGE * self.accuracy) * self.total
 
     cdef bint halve(self) noexcept nogil:
         """Split every cell that may hold mass, and drop the others."""
@@ -106,14 +108,14 @@ cdef class RefinedAxis(Rule):
                 if count + 3 > MOST_NODES:
                     return False
                 index = 2 * self.nodes[at].index
-                if count and self.spare[count - 1].index == index:
+                if count > 0 and self.spare[count - 1].index == index:
                     count -= 1
                 self.spare[count] = Node(index, self.nodes[at].height)
                 self.spare[count + 1] = self.evaluate(index + 1)
                 self.spare[count + 2] = Node(index + 2, self.nodes[at + 1].height)
                 count += 3
         self.nodes, self.spare, self.count = self.spare, self.nodes, count
-        return count > 0 and self.step > 1e-12
+        return count > 0 and self.step > LEAST_STEP
 
     cdef double log_density(self, const double* centre, double accuracy) noexcept nogil:
         self.centre, self.accuracy = centre, accuracy

@@ -23,7 +23,7 @@ cdef class Rule:
     cdef CaseOutcome outcome
     cdef GaussianSum posterior
     cdef const double* centre
-    cdef double tilted_peak  # NaN until a draw needs it
+    cdef double tilted_peak  # max over f of log p(y | f) - τ·f; NaN until a draw needs it
 
     # log p(y | x_O) to a relative error of exp(-accuracy), or NaN if that takes too many nodes.
     cdef double log_density(self, const double* centre, double accuracy) noexcept nogil
@@ -47,7 +47,7 @@ cdef class Point(Rule):
 
 
 cdef enum:
-    MOST_TRIES = 10000000
+    MOST_TRIES = 10000000  # for one draw: a backstop, for a σ so small that almost all are rejected
 
 
 cdef inline double log_uniform(Random* random) noexcept nogil:
