@@ -13,10 +13,10 @@ import pandas as pd
 
 import momentem
 from momentem._study import summaries
-from momentem._study.design import FACTORS, Design
+from momentem._study.design import FACTORS, Study
 
 # Three of the nine shares of MDP 3, with the same mean.
-DESIGN = Design(mdp3=(0.0, 0.25, 0.75))
+DESIGN = Study(mdp3=(0.0, 0.25, 0.75))
 # The hybrid method's terms in the paper's regression of the square error.
 PAPER = {
     "Intercept": 2.13,

@@ -21,7 +21,7 @@ ROOT = Path(__file__).parents[1]
             {"sympy", "Cython.Build", "matplotlib"},
         ),
         ("import momentem._cli", {"numpy", "pandas"}),
-        ("import momentem._inference.resampling.refits", {"pandas"}),
+        ("import momentem._inference.fits.refits", {"pandas"}),
     ],
 )
 def test_heavy_libraries_stay_out(code, absent):

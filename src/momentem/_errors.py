@@ -2,9 +2,13 @@
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 _PACKAGE = str(Path(__file__).parent)
+_keeper: ContextVar[list[str] | None] = ContextVar("keeper", default=None)
 
 
 class MomentemError(ValueError):
@@ -17,7 +21,19 @@ class MomentemWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Warn, pointing at the first line of the call stack that is outside momentem."""
+    if (kept := _keeper.get()) is not None:
+        kept.append(message)
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, MomentemWarning, stacklevel=level)
+
+
+@contextmanager
+def keep_warnings(kept: list[str]) -> Iterator[None]:
+    """Add this thread's warnings to `kept` as well, so that a report can repeat them."""
+    token = _keeper.set(kept)
+    try:
+        yield
+    finally:
+        _keeper.reset(token)

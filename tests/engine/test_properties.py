@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from support.data import draw, knock_out
 
 import momentem
+from momentem._engine.loop.information import Derivatives
 
 TERMS = ["x", "z", "w", "x:z", "I(x**2)", "g", "h"]
 FORMULA = f"y ~ {' + '.join(TERMS)}"
@@ -76,9 +77,7 @@ def test_the_likelihood_never_falls(seed, options):
 @given(seeds, rules)
 def test_the_score_is_zero_at_the_optimum(seed, options):
     estimation = momentem.fit(FORMULA, data(seed), **options)._source
-    derivatives = estimation.curvature.derivatives
-    scores = derivatives.free(
-        derivatives.scores(derivatives.integrate(estimation.likelihood.sample)).T
-    ).T
+    derivatives = Derivatives(estimation.likelihood, at := estimation.solution.parameters)
+    scores = derivatives.scores_along(derivatives.to_eta(np.eye(at.layout.size)))
     assert_allclose(scores.sum(axis=0), 0, atol=1e-4)
     assert np.abs(scores).sum(axis=0).min() > 1

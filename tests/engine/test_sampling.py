@@ -20,26 +20,23 @@ GAPS = {"y": 0.1, "x": 0.4, "z": 0.4}
 def check_moments(result, outcome=None, times=800):
     """Of degree 1 and 2 in the Gaussian variables, and of the levels, row by row."""
     projection = result._source.projection
-    equations, at, sample = projection.mixture.equations, projection.at, projection.sample
+    system, at, sample = projection.working.system, projection.at, projection.sample
     rows = sample.take(np.unique(np.linspace(sample.n_complete, sample.n_rows - 1, 30).astype(int)))
     if outcome is not None:
         rows = replace(rows, y=rows.y * 0 + outcome)
-    each = range(equations.n_gaussian)
+    each = range(len(system.gaussian.names))
     features = [Feature(a, (j,)) for a in range(rows.known.shape[1]) for j in each]
     features += [Feature(0, pair) for pair in combinations_with_replacement(each, 2)]
     features += [*map(Feature, range(rows.known.shape[1]))]
 
-    found = [Posterior(equations, part).integrate(rows, pack(features)) for part in at.parts]
-    shares = at.weigh(rows, [each.log_likelihood for each in found])[1]
-    exact = sum(
-        s[:, None] * f.average(f.expect().means) for s, f in zip(shares.T, found, strict=True)
-    )
+    found = Posterior(system, at).integrate(rows, pack(features))
+    exact = found.average(found.expect().means)
 
-    drawn, row, *_ = complete(equations, at, rows, times, np.random.default_rng(1))
-    values = replace(equations.regression, terms=features).at(drawn.known, drawn.x)
+    drawn, row, *_ = complete(system, at, rows, times, np.random.default_rng(1))
+    values = replace(system.final.regression, terms=features).at(drawn.known, drawn.x)
     values = values[row.argsort(kind="stable")].reshape(rows.n_rows, times, -1)
     # A level of probability below 1/times may never be drawn.
-    error = values.std(axis=1) / np.sqrt(times) + (2 / times if rows.has_mixtures else 1e-7)
+    error = values.std(axis=1) / np.sqrt(times) + (2 / times if rows.has_missing_levels else 1e-7)
     z = (values.mean(axis=1) - exact) / error
     assert abs(z).max() < 5
     assert abs(z.sum(axis=0)).max() < 4.5 * np.sqrt(rows.n_rows)
@@ -87,7 +84,7 @@ def test_a_posterior_with_several_modes_against_a_grid(power):
     result = momentem.fit(f"y ~ poly(x, {power}, raw=True)", frame)
     projection, model = result._source.projection, result._source.model
     drawn, row, *_ = complete(
-        projection.equations, projection.at, projection.sample, 1000, np.random.default_rng(1)
+        projection.working.system, projection.at, projection.sample, 1000, np.random.default_rng(1)
     )
     (variable,), grid = model.spec.gaussians, np.linspace(-7, 7, 7001)
     prior = stats.norm.pdf(grid, result.predictor_mean["x"], result.predictor_cov["x"]["x"] ** 0.5)

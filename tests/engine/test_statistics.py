@@ -6,11 +6,12 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 from support.data import draw
 
-from momentem._engine.compiled.joint import FixedGrid, Gaussian
+from momentem._engine.compiled.joint import FixedGrid
+from momentem._engine.features import OUTCOME
 from momentem._engine.loop.likelihood import Likelihood
-from momentem._engine.parameters import Parameters
 from momentem._engine.posteriors.grids import lay_axes
 from momentem._engine.sample import GRID
+from momentem._engine.submodels.gaussian import GAMMA
 from momentem._model.build import ModelBuilder
 
 TWO_WAY, CUBIC = "y ~ x * z + x:w + v", "y ~ x * z + I(x**3) + v"
@@ -22,28 +23,28 @@ def one_row(formula, missing, scale, y=None, rule="contour"):
     frame.loc[0, "w"] = 0.7
     model = ModelBuilder(formula + " + w", frame, [], None, None, {}).build(rule, {})
     place = int(np.flatnonzero(model.rows.order == 0)[0])
-    equations, row = model.spec.equations, model.rows.sample.rows(place, place + 1)
+    system, row = model.spec.system, model.rows.sample.rows(place, place + 1)
     if y is not None:
         row.y[0] = y
     rng = np.random.default_rng(6)
-    theta = rng.uniform(-0.5, 0.5, len(equations.regression.names))
+    theta = rng.uniform(-0.5, 0.5, len(system.final.regression.names))
     root = np.array([[0.9, 0, 0], [0.3, 0.8, 0], [-0.2, 0.3, 0.7]])
-    return (
-        equations,
-        row,
-        Parameters(theta, np.log([scale]), rng.uniform(-0.3, 0.3, (2, 3)), root, np.zeros(0)),
+    values = system.gaussian.values(rng.uniform(-0.3, 0.3, (1, 2, 3)), root[None])
+    values |= {system.final.theta: theta, system.final.ancillary: np.log(scale)}
+    return system, row, system.parameters().replace(values)
+
+
+def integrate(system, row, parameters, points, reach):
+    ((theta,), (ancillary,)), (gamma,) = system.final.coefficients(parameters), parameters[GAMMA]
+    (root,), features = (
+        system.gaussian.root(parameters),
+        [f for f in system.features if f != OUTCOME],
     )
-
-
-def integrate(equations, row, parameters, points, reach):
-    theta, own, gamma, root, _ = parameters
-    scale, regression = np.exp(own[0]), equations.regression
+    scale, regression = np.exp(ancillary[0]), system.final.regression
     axis, step = np.linspace(-reach, reach, points, retstep=True)
     axes = [axis if np.isnan(value) else [value] for value in row.x[0]]
     x = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 3)
-    u = np.array(
-        [row.known[0, f.column] * x[:, f.variables].prod(axis=1) for f in equations.statistics]
-    )
+    u = np.array([row.known[0, f.column] * x[:, f.variables].prod(axis=1) for f in features])
     fitted = regression.on_terms(theta) @ u[: len(regression.terms)]
     height = np.atleast_1d(
         stats.multivariate_normal(row.known[0, :2] @ gamma, root @ root.T).logpdf(x)
@@ -58,10 +59,10 @@ def integrate(equations, row, parameters, points, reach):
     return gram, special.logsumexp(height)
 
 
-def compare(equations, row, parameters, points, reach=8, grid=None, tolerance=1e-7):
-    found = Likelihood(equations, row, grid).expect(parameters)
-    gram, log_likelihood = integrate(equations, row, parameters, points, reach)
-    assert_allclose(found.gram, gram, rtol=tolerance, atol=tolerance)
+def compare(system, row, parameters, points, reach=8, grid=None, tolerance=1e-7):
+    found = Likelihood(system, row, grid).expect(parameters)
+    gram, log_likelihood = integrate(system, row, parameters, points, reach)
+    assert_allclose(found.gram[0], gram, rtol=tolerance, atol=tolerance)
     assert_allclose(found.log_likelihood, log_likelihood, rtol=0, atol=tolerance / 10)
 
 
@@ -95,9 +96,9 @@ def test_an_outlying_outcome_keeps_relative_accuracy(y):
 
 @pytest.mark.parametrize("missing", [["x", "z"], ["y", "x"], ["v"]])
 def test_the_papers_grid_converges_wherever_it_is_anchored(missing):
-    equations, row, parameters = one_row(TWO_WAY, missing, 0.5, rule="ni")
-    grid = FixedGrid(Gaussian.of(equations.independence(*parameters[:2])), lay_axes(row, 4000))
-    compare(equations, row, parameters, 200, grid=grid, tolerance=1e-5)
+    system, row, parameters = one_row(TWO_WAY, missing, 0.5, rule="ni")
+    grid = FixedGrid(system.gaussian.priors(system.parameters())[0], lay_axes(row, 4000))
+    compare(system, row, parameters, 200, grid=grid, tolerance=1e-5)
 
 
 @pytest.mark.parametrize(

@@ -65,7 +65,7 @@ def test_one_component_is_the_usual_fit(family):
     sandwich = projection.influence(projection.scores, projection.row_scores)
     assert_allclose(
         np.linalg.norm(sandwich, axis=0),
-        usual._source.inference.joint_cov.diagonal() ** 0.5,
+        usual._source.inference.cov.diagonal() ** 0.5,
         rtol=0.08,
     )
 
@@ -119,21 +119,22 @@ def test_two_mixtures_are_averaged_and_their_disagreement_is_counted(averaged):
     larger = flexible(FORMULA, frame, components=5)
     smaller = result._source._projections[1]
     assert "mixtures of 5 and 3 components" in str(result.summary())
-    assert not any("square" in name for name in smaller.mixture.equations.regression.names)
+    assert not any("square" in name for name in smaller.working.system.final.regression.names)
 
-    first, second = (p.parameters.theta for p in result._source._projections)
-    assert_allclose(result._estimates.parameters.theta, (first + second) / 2)
+    first, second = (p.parameters[p.equation.theta][0] for p in result._source._projections)
+    assert_allclose(result._view.theta, (first + second) / 2)
     assert_allclose((result.params - larger.params) / result.bse, 0, atol=0.5)
     stretched = result._source.influence() * result._source._stretch[:, None]
-    excess = result._source.inference.cov - (stretched.T @ stretched)[:-1, :-1]
+    excess = (result._source.inference.cov - stretched.T @ stretched)[:-1, :-1]
     assert_allclose(excess, np.outer(first - second, first - second) / 4, atol=1e-12)
 
 
 def test_refits_of_an_averaged_fit_use_both_mixtures(averaged):
     source = averaged[0]._source
     refitter = source.refitter(1e-8)
-    assert_allclose(refitter.reported(refitter.sample).theta, source.estimates.parameters.theta)
-    assert [len(refitter.filler(refitter.sample, copy)[1].parts) for copy in range(3)] == [5, 3, 5]
+    refitted = refitter.system.reported_values(refitter.reported(refitter.sample))
+    assert_allclose(refitted, source.estimates.values)
+    assert [refitter.filler(refitter.sample, copy)[0].components for copy in range(3)] == [5, 3, 5]
 
 
 def test_an_averaged_fit_is_saved_and_described(averaged, tmp_path):
@@ -141,7 +142,7 @@ def test_an_averaged_fit_is_saved_and_described(averaged, tmp_path):
     result.save(tmp_path / "fit.json")
     loaded = momentem.load(tmp_path / "fit.json")
     assert str(loaded.summary()) == str(result.summary())
-    methods = methods_paragraph(loaded._spec, loaded._estimates, loaded._source.inference, None)
+    methods = methods_paragraph(loaded._view, loaded._source.inference, None)
     assert "a second of 3 components" in methods
 
 
@@ -230,9 +231,10 @@ def test_the_order_of_the_rows_and_the_units_change_nothing(seed):
 )
 def test_no_component_collapses(spoil):
     result = flexible(FORMULA, knock_out(spoil(skewed(600, seed=9)), 1, x=0.2, z=0.2), components=5)
-    parts = result._source.projection.at.parts
+    system, at = result._source.projection.working.system, result._source.projection.at
     assert result.converged
-    assert min(min(np.exp(p.own[0] / 2), *p.root.diagonal()) for p in parts) > 0.05
+    assert np.exp(at[system.final.ancillary] / 2).min() > 0.05
+    assert system.gaussian.root(at).diagonal(axis1=1, axis2=2).min() > 0.05
     assert np.isfinite(result.bse).all()
 
 

@@ -8,7 +8,7 @@ from statsmodels.stats.anova import anova_lm
 from support.data import knock_out, refuses, warns
 
 import momentem
-from momentem._inference.hypotheses.equations import read_equations
+from momentem._inference.constraints import read_equations
 
 NAMES = ["x", "x:z", "I(x ** 2)", "PM2.5 (µg/m³)", "a-b", "a", "b", "g[T.(0, 1]]", "Q1: mood:x"]
 

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.testing import assert_allclose
 from scipy import optimize, special
 from statsmodels.tools.numdiff import approx_fprime, approx_hess3
-from support.families import log_density, own_estimates, usual_own
+from support.families import ancillary_estimates, log_density, usual_ancillary
 
 
 class BruteForce:
@@ -30,7 +30,7 @@ class BruteForce:
         design = formulaic.model_matrix(formula.partition("~")[2], long)
         if family and "ordered" in family:
             design = design.drop(columns="Intercept")
-        self.family, self.own = family, usual_own(family) if family else np.zeros(1)
+        self.family, self.own = family, usual_ancillary(family) if family else np.zeros(1)
         self.terms, self.design = list(design.columns), design.to_numpy(float)
         self.y, self.x = long["y"].to_numpy(), long[list(gaussian)].to_numpy()
         self.row, self.log_cell = long["row"].to_numpy(), long["log_cell"].to_numpy()
@@ -96,6 +96,6 @@ class BruteForce:
         assert list(result.params.index) == self.terms
         assert_allclose(result.params / observed, best[:k] / observed, rtol=0, atol=1e-5)
         assert_allclose(result.llf, -loss(best), rtol=0, atol=1e-6)
-        own = own_estimates(result) if self.family else np.log(result.scale) / 2
+        own = ancillary_estimates(result) if self.family else np.log(result.scale) / 2
         assert_allclose(own, self.own + best[k : k + len(self.own)], rtol=0, atol=5e-6)
         return observed, robust

@@ -16,19 +16,19 @@ every_family = pytest.mark.parametrize("name", FAMILIES)
 THRESHOLDS = np.array([-0.8, 0.1, 1.2])
 
 
-def usual_own(name):
+def usual_ancillary(name):
     """The thresholds, or the log of the dispersion."""
     return THRESHOLDS if "ordered" in name else np.log([0.5] * (name == "negative binomial"))
 
 
-def log_density(name, y, f, own):
+def log_density(name, y, f, ancillary):
     if name == "poisson":
         return y * f - np.exp(np.minimum(f, 500)) - special.gammaln(y + 1)
     if name == "negative binomial":
-        size = np.exp(-own[0])
+        size = np.exp(-ancillary[0])
         return stats.nbinom.logpmf(y, size, special.expit(np.log(size) - f))
     cdf = special.expit if "logit" in name else special.ndtr
-    cuts = np.array([-np.inf, *(own if "ordered" in name else [0]), np.inf])
+    cuts = np.array([-np.inf, *(ancillary if "ordered" in name else [0]), np.inf])
     level = np.asarray(y).astype(int)
     low, high = cuts[level] - f, cuts[level + 1] - f
     chance = np.where(low > 0, cdf(-low) - cdf(-high), cdf(high) - cdf(low))
@@ -46,7 +46,7 @@ def with_outcome(name, frame, seed=0):
     return frame.assign(y=np.digitize(latent, THRESHOLDS if "ordered" in name else [0]) * 1.0)
 
 
-def own_estimates(result):
+def ancillary_estimates(result):
     if result.family == "ordinal":
         return result.thresholds.to_numpy()
     return np.log([result.dispersion] if result.family == "negative_binomial" else [])

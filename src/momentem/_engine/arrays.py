@@ -11,7 +11,8 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.integer]
 Flags = NDArray[np.bool_]
 
-# A column is collinear when the earlier ones leave less than this share of its square.
+# A column is collinear when the earlier ones leave less than this share of its square. Sums over
+# a million rows carry a rounding error not far below that.
 COLLINEAR = 1e-11
 
 
@@ -37,3 +38,13 @@ def solve_positive(matrix: Floats, right: Floats) -> Floats:
         return right
     _, solution, failed = lapack.dposv(matrix, right)
     return np.asarray(np.linalg.lstsq(matrix, right, rcond=None)[0] if failed else solution, float)
+
+
+def transpose(stack: Floats) -> Floats:
+    """Of each matrix in a stack."""
+    return stack.swapaxes(-1, -2)
+
+
+def times(stack: Floats, vectors: Floats) -> Floats:
+    """Each matrix in a stack times its own vector."""
+    return (stack @ vectors[..., None])[..., 0]

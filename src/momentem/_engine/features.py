@@ -8,8 +8,8 @@ import numpy as np
 from momentem._engine.arrays import Ints
 
 # A feature may be averaged under a derivative of the outcome's density, which gives its scores:
-# the derivative in the regression function f, or in the family's own parameter.
-BY_F, BY_OWN = 1, 2
+# the derivative in the regression function f, or in the transform's parameter φ.
+BY_F, BY_PHI = 1, 2
 
 
 class Feature(NamedTuple):
@@ -21,6 +21,11 @@ class Feature(NamedTuple):
     level: int = -1  # if given, the feature is 0 unless the outcome is at this level
 
 
+# A normal outcome, whose moments have kernels of their own. In a list of features it comes last,
+# and the regression's terms first.
+OUTCOME = Feature(-1)
+
+
 class Features(NamedTuple):
     """Features as arrays. Each row of `variables` is padded with -1, to two or more."""
 
@@ -28,9 +33,13 @@ class Features(NamedTuple):
     variables: Ints
     derivative: Ints
     level: Ints
+    with_outcome: bool  # whether OUTCOME follows them
 
 
 def pack(features: Sequence[Feature]) -> Features:
+    with_outcome = OUTCOME in features[-1:]
+    if with_outcome:
+        features = features[:-1]
     degree = max([2, *(len(feature.variables) for feature in features)])
     padded = [(*feature.variables, *[-1] * degree)[:degree] for feature in features]
     return Features(
@@ -38,4 +47,5 @@ def pack(features: Sequence[Feature]) -> Features:
         np.array(padded, np.intc).reshape(len(features), degree),
         np.array([feature.derivative for feature in features], np.intc),
         np.array([feature.level for feature in features], np.intc),
+        with_outcome,
     )

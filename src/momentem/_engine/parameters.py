@@ -1,64 +1,101 @@
-"""A model's parameters, and the sums over rows from which EM improves them."""
+"""A model's parameters: one vector, in named blocks."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from momentem._engine.arrays import Floats
+from momentem._engine.arrays import Flags, Floats, Ints, solve_positive
 
 
-class Parameters(NamedTuple):
-    """For centred and scaled variables."""
+class Block(NamedTuple):
+    """The name of some parameters, such as Block("y", "theta")."""
 
-    theta: Floats  # the regression's free coefficients
-    own: Floats  # the family's own parameters, such as log σ²
-    gamma: Floats  # covariates × Gaussian variables: E[X | z] = Γᵀz
-    root: Floats  # the lower Cholesky factor of Cov[X | z]
-    alpha: Floats  # of the level model
-
-    @property
-    def of_outcome(self) -> Floats:
-        return np.concatenate([self.theta, self.own])
-
-    def flatten(self) -> Floats:
-        """One vector, with logs on the root's diagonal, so that any value gives a covariance."""
-        theta, own, gamma, root, alpha = self
-        vector = np.concatenate([root.ravel(), theta, own, gamma.ravel(), alpha])
-        diagonal = vector[: root.size : len(root) + 1]
-        np.log(diagonal, out=diagonal)
-        return vector
-
-    def unflatten(self, vector: Floats) -> "Parameters":
-        """Parameters of this shape."""
-        a = self.root.size
-        b = a + self.theta.size
-        c = b + self.own.size
-        d = c + self.gamma.size
-        root = vector[:a].copy()
-        diagonal = root[:: len(self.root) + 1]
-        np.exp(diagonal, out=diagonal)
-        gamma = vector[c:d].reshape(self.gamma.shape)
-        return Parameters(
-            vector[a:b], vector[b:c], gamma, root.reshape(self.root.shape), vector[d:]
-        )
+    owner: str  # an equation's response, or a part of the predictors' model
+    kind: str
 
 
-class Statistics(NamedTuple):
-    """Sums over rows with the weights w, for u = (Equations.statistics, the family's)."""
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Where each parameter lies in the vector, and so in a score or an information matrix.
 
-    gram: Floats  # Σ w·E[u uᵀ]. The first entry of u is 1.
-    spread: Floats  # Σ w·Cov[u], within the cases
-    levels: Floats  # Σ w·E[g], for the level model
-    log_likelihood: float  # NaN if some row's integral would need too many nodes
+    `places[block]` is members × the block's shape. A parameter that the components of a mixture
+    share has the same place in each.
+    """
 
-    @property
-    def total_weight(self) -> float:
-        return float(self.gram[0, 0])
+    places: dict[Block, Ints]
+    size: int
+    members: range  # the components that are in view
 
-    def plus(self, other: "Statistics", factor: float = 1.0) -> "Statistics":
-        return Statistics(
-            self.gram + factor * other.gram,
-            self.spread + factor * other.spread,
-            self.levels + factor * other.levels,
-            self.log_likelihood + factor * other.log_likelihood,
-        )
+    @classmethod
+    def of(cls, blocks: Mapping[Block, Flags], components: int) -> "Layout":
+        """Each block's flags have its shape, and say which of its entries are shared."""
+        places, size = {}, 0
+        for block, is_shared in blocks.items():
+            is_new = np.ones((components, *is_shared.shape), bool)
+            is_new[1:] = ~is_shared
+            numbers = size - 1 + is_new.cumsum().reshape(is_new.shape)
+            places[block] = np.where(is_new, numbers, numbers[0])
+            size += int(is_new.sum())
+        return cls(places, size, range(components))
+
+    def only(self, component: int) -> "Layout":
+        places = {block: each[component, None] for block, each in self.places.items()}
+        return Layout(places, self.size, range(component, component + 1))
+
+    def columns(self, blocks: Mapping[Block, Flags]) -> Ints:
+        """Members × the entries of these blocks, side by side."""
+        return np.hstack([self.places[block].reshape(len(self.members), -1) for block in blocks])
+
+    @cached_property
+    def multiplicity(self) -> Floats:
+        """How many components have each parameter. A block that is all shared is the mixture's."""
+        used = [p[0] if (p == p[0]).all() else p for p in self.places.values()]
+        return np.bincount(np.concatenate([places.ravel() for places in used])).astype(float)
+
+    def solve(self, blocks: Mapping[Block, Flags], score: Floats, information: Floats) -> Floats:
+        """Each component's Newton step in adjacent blocks, from its own score and information."""
+        if len(self.members) == 1:
+            return solve_positive(information[0], score[0])[None]
+        places = self.columns(blocks)
+        places -= places.min()
+        total = np.asarray(np.bincount(places.ravel(), score.ravel()), float)
+        return solve_positive(add_up(information, places, len(total)), total)[places]
+
+
+def add_up(stack: Floats, places: Ints, size: int) -> Floats:
+    """One matrix from each component's, whose rows and columns belong at its `places`."""
+    if len(stack) == 1 and len(places[0]) == size:
+        return stack.reshape(size, size)
+    cells = places[:, :, None] * size + places[:, None, :]
+    total = np.bincount(cells.ravel(), stack.ravel(), size * size)
+    return np.asarray(total, float).reshape(size, size)
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    """For centred and scaled variables. Any finite vector describes a distribution, unless it puts
+    thresholds out of order."""
+
+    layout: Layout
+    vector: Floats
+
+    def __getitem__(self, block: Block) -> Floats:
+        """Components × the block's shape."""
+        return self.vector[self.layout.places[block]]
+
+    def replace(self, values: Mapping[Block, Floats]) -> "Parameters":
+        """A value without the leading axis goes to every component."""
+        vector = self.vector.copy()
+        for block, value in values.items():
+            vector[self.layout.places[block]] = value
+        return Parameters(self.layout, vector)
+
+    def at(self, vector: Floats) -> "Parameters":
+        return Parameters(self.layout, vector)
+
+    def only(self, component: int) -> "Parameters":
+        """For rows that are known to be in this component."""
+        return Parameters(self.layout.only(component), self.vector)

@@ -20,12 +20,12 @@ class Sample:
 
     known: Floats  # cases × columns: 1, the covariates, then other products of what is known
     x: Floats  # cases × Gaussian variables; NaN where missing
-    y: Floats
+    y: Floats  # the outcome of the system's final equation
     combination: Ints  # each case's levels
     pattern: Ints  # each case's row in `roles`
     roles: Ints  # patterns × Gaussian variables
     first_case: Ints  # of each row, and one past the end
-    weight: Floats  # of each row
+    weight: Floats  # w, of each row
     n_complete: int
 
     @property
@@ -33,15 +33,18 @@ class Sample:
         return len(self.weight)
 
     @property
-    def has_mixtures(self) -> bool:
+    def has_missing_levels(self) -> bool:
         return len(self.y) > self.n_rows
 
     def by_case(self, by_row: Floats) -> Floats:
-        return by_row[self.row_of_case] if self.has_mixtures else by_row
+        """Components × rows × anything, repeated for each row's cases."""
+        return by_row[:, self.row_of_case] if self.has_missing_levels else by_row
 
     def by_row(self, by_case: Floats) -> Floats:
-        """Sums over each row's cases."""
-        return np.add.reduceat(by_case, self.first_case[:-1]) if self.has_mixtures else by_case
+        """Components × cases × anything, summed over each row's cases."""
+        if not self.has_missing_levels:
+            return by_case
+        return np.add.reduceat(by_case, self.first_case[:-1], axis=1)
 
     def fixed(self, columns: int) -> Floats:
         """The leading columns of `known`, which no level changes, once for each row."""
@@ -49,7 +52,7 @@ class Sample:
 
     @cached_property
     def _known_by_row(self) -> Floats:
-        return self.known[self.first_case[:-1]] if self.has_mixtures else self.known
+        return self.known[self.first_case[:-1]] if self.has_missing_levels else self.known
 
     @cached_property
     def row_of_case(self) -> Ints:
@@ -80,6 +83,7 @@ class Sample:
         """The rows by pattern and value, for work that the order of the table must not change."""
         first = self.first_case[:-1]
         values = np.nan_to_num(np.column_stack([self.known[first], self.x[first], self.y[first]]))
+        # Irrational multipliers, so that only equal rows tie.
         key = values @ np.sqrt(np.arange(values.shape[1]) + np.pi)
         return np.lexsort([key, self.pattern[first]])
 

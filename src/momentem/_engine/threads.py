@@ -22,6 +22,7 @@ Item = TypeVar("Item")
 Value = TypeVar("Value")
 
 WORTH_THREADS = 6  # with fewer batches, starting threads costs what it saves
+MOST_THREADS = 8  # the Python between batches holds the GIL, so more would mostly wait
 
 _in_worker = ContextVar("in_worker", default=False)
 _blas_lock, _blas_holders = threading.Lock(), 0
@@ -40,11 +41,12 @@ def one_blas_thread() -> Iterator[None]:
     threadpoolctl's own context cannot do that: it must be left by the thread that entered it.
     """
     global _blas_holders
-    own_limits: dict[LibController, int] = {}
+    this_threads_limits: dict[LibController, int] = {}
     with _blas_lock:
         for library in _blas_libraries():
             if (threads := library.num_threads or 1) > 1 and _set_threads(library, 1):
-                (own_limits if _limits_by_thread(library) else _shared_limits)[library] = threads
+                owed = this_threads_limits if _limits_by_thread(library) else _shared_limits
+                owed[library] = threads
         _blas_holders += 1
     try:
         yield
@@ -52,9 +54,9 @@ def one_blas_thread() -> Iterator[None]:
         with _blas_lock:
             _blas_holders -= 1
             if _blas_holders == 0:
-                own_limits |= _shared_limits
+                this_threads_limits |= _shared_limits
                 _shared_limits.clear()
-            for library, threads in own_limits.items():
+            for library, threads in this_threads_limits.items():
                 _set_threads(library, threads)
 
 
@@ -93,7 +95,7 @@ def thread_count() -> int:
             )
         return int(chosen)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, 8)
+    return min(cores or 1, MOST_THREADS)
 
 
 def ordered_map(work: Callable[[Item], Value], items: Sequence[Item]) -> Iterator[Value]:

@@ -1,8 +1,11 @@
 """The Python expressions in a formula: which columns they read, and their values."""
 
 import ast
-from collections.abc import Mapping
+import pickle
+from collections.abc import Callable, Mapping
 from copy import copy, deepcopy
+from importlib import import_module
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -11,12 +14,36 @@ from formulaic.transforms import TRANSFORMS
 from formulaic.utils.stateful_transforms import stateful_eval
 
 from momentem._errors import MomentemError, warn
-from momentem._formula.caller_names import Scope, Unsaved
 from momentem._formula.syntax import r_spellings
 
 _BUILT_IN = {"abs": abs, "float": float, "int": int, "pow": pow, "round": round, "str": str}
 FUNCTIONS: dict[str, Any] = _BUILT_IN | TRANSFORMS | {r_spellings.PREFIX: r_spellings.FUNCTIONS}
 _MUTABLE = (dict, list, set, np.ndarray, pd.Series)
+
+
+class Unsaved:
+    """Stands for what could not be stored, so that no built-in of the same name takes its place."""
+
+
+class Scope(dict[str, Any]):
+    """Always pickles. What cannot, such as a lambda, is left out: only `predict` misses it."""
+
+    def __reduce__(self) -> tuple[Callable[..., "Scope"], tuple[dict[str, Any], dict[str, str]]]:
+        values = {name: value if _pickles(value) else Unsaved for name, value in self.items()}
+        modules = {name: m.__name__ for name, m in self.items() if isinstance(m, ModuleType)}
+        return _restore, (values, modules)
+
+
+def _restore(values: dict[str, Any], modules: dict[str, str]) -> Scope:
+    return Scope(values | {name: import_module(module) for name, module in modules.items()})
+
+
+def _pickles(value: object) -> bool:
+    try:
+        pickle.dumps(value)
+    except (pickle.PicklingError, AttributeError, TypeError):
+        return False
+    return True
 
 
 class Column(ast.Name):

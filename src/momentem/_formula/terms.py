@@ -1,19 +1,22 @@
 """The design's columns: products of the factors' columns, named as formulaic names them."""
 
+import ast
 from collections.abc import Iterator, Mapping
 from itertools import product
 from math import prod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 from formulaic import SimpleFormula
 from formulaic.parser.types import Factor, Term
 
 from momentem._errors import MomentemError
+from momentem._formula import expressions
 from momentem._formula.contrasts import Coding
 from momentem._formula.limits import MOST_COEFFICIENTS
 from momentem._formula.parsing import is_literal
 from momentem._formula.polynomials import Polynomial, constant, multiply
+from momentem._formula.syntax.arguments import read_call
 
 
 class DesignColumn(NamedTuple):
@@ -70,3 +73,22 @@ def _blocks(
         for scoped in structure.scoped_terms:
             chosen = [(codings[used.factor.expr], used.reduced) for used in scoped.factors]
             yield term, [coding.reduced if reduced else coding.full for coding, reduced in chosen]
+
+
+def split_offsets(
+    terms: list[Term], trees: Mapping[str, ast.expr], scope: Mapping[str, Any]
+) -> tuple[list[Term], dict[str, ast.expr]]:
+    """The terms that have coefficients, and what each offset holds."""
+    free, offsets = [], {}
+    for term in terms:
+        calls = [trees[factor.expr] for factor in term.factors if factor.expr in trees]
+        match [call for call in calls if expressions.called(call) == "_R.offset"]:
+            case []:
+                free.append(term)
+            case [ast.Call() as call] if len(term.factors) == 1:
+                (offsets[term.factors[0].expr],), _ = read_call(call, scope)
+            case _:
+                raise MomentemError(f"{term} crosses an offset. Write the product inside offset().")
+    if not free:
+        raise MomentemError("The formula has only an offset. Add a term, or the intercept.")
+    return free, offsets

@@ -11,13 +11,15 @@ from momentem._arguments import require_choice, require_count, require_fraction
 from momentem._engine.arrays import Floats
 from momentem._errors import MomentemError, warn
 from momentem._front.probing import Probing
-from momentem._inference.estimates import Estimates
 from momentem._inference.fits.estimation import Estimation
 from momentem._inference.fits.sandwich import by_unit
 from momentem._inference.intervals import Contrasts, Curved, Intervals, ratio
-from momentem._inference.probing.response.averages import Averages
-from momentem._inference.resampling.runs import run_resamples
-from momentem._model.specification import Specification
+from momentem._inference.probing.marginal import Averages
+
+# A resample's error of this size is far below the Monte Carlo error of any percentile.
+RESAMPLE_TOL = 1e-6
+# Rows × resamples, and resamples, in a task: worth sending, and few enough to show progress.
+ROWS_IN_A_TASK, MOST_IN_A_TASK = 25_000, 25
 
 
 class Bootstrap(Probing):
@@ -30,23 +32,23 @@ class Bootstrap(Probing):
     """
 
     def __init__(self, estimation: Estimation, outcomes: list[Floats | str], seed: int) -> None:
-        self._source: Estimation = estimation
-        self._spec: Specification = estimation.model.spec
-        self._estimates: Estimates = estimation.estimates
-        self._theta = np.array([theta for theta in outcomes if not isinstance(theta, str)])
+        super().__init__(estimation.estimates, estimation)
+        found = [values[self._view.places] for values in outcomes if not isinstance(values, str)]
+        self._estimation, self._values = estimation, np.array(found)
         self.failures = dict(Counter(why for why in outcomes if isinstance(why, str)).most_common())
-        self.n_failed = len(outcomes) - len(self._theta)
+        self.n_failed = len(outcomes) - len(self._values)
         self.seed = seed
 
     def __repr__(self) -> str:
         return (
-            f"<momentem.Bootstrap: {len(self._theta)} resamples, and {self.n_failed} that failed>"
+            f"<momentem.Bootstrap: {len(self._values)} resamples, and {self.n_failed} that failed>"
         )
 
     @property
     def draws(self) -> pd.DataFrame:
         """The coefficients of each resample."""
-        return pd.DataFrame(self._coefficients.at(self._theta), columns=self._spec.design.names)
+        draws = self._view.coefficients.at(self._values)
+        return pd.DataFrame(draws, columns=self._view.design.names)
 
     @property
     def bse(self) -> "pd.Series[float]":
@@ -57,15 +59,15 @@ class Bootstrap(Probing):
     ) -> pd.DataFrame:
         """The paper's percentile intervals, or bias-corrected and accelerated ones."""
         require_choice("method", method, ("percentile", "bca"))
-        found = self._intervals(self._coefficients, alpha)
+        found = self._intervals(self._view.coefficients, alpha)
         if method == "percentile":
             return self._limits(found.lower, found.upper)
 
-        draws = self._coefficients.at(self._theta)
+        draws = self._view.coefficients.at(self._values)
         bias = special.ndtri((draws < found.estimate).mean(axis=0))
         # The infinitesimal jackknife: each unit's influence stands in for a refit without it.
-        influence = by_unit(self._source.influence(), self._source.model.clusters)
-        influence = influence[:, : len(self._spec.design.names)] @ self._coefficients.matrix.T
+        influence = by_unit(self._estimation.influence(), self._estimation.model.clusters)
+        influence = influence[:, self._view.places] @ self._view.coefficients.matrix.T
         acceleration = ((influence / np.linalg.norm(influence, axis=0)) ** 3).sum(axis=0) / 6
         z = bias + special.ndtri([[alpha / 2], [1 - alpha / 2]])
         if not np.isfinite(bias).all() or (acceleration * z >= 1).any():
@@ -79,8 +81,8 @@ class Bootstrap(Probing):
 
     def _intervals(self, contrasts: Contrasts | Curved, alpha: float) -> Intervals:
         require_fraction("alpha", alpha, "0.05")
-        estimate = contrasts.at(self._estimates.parameters.of_outcome)
-        draws = contrasts.at(self._theta)
+        estimate = contrasts.at(self._view.values)
+        draws = contrasts.at(self._values)
         se = draws.std(axis=0, ddof=1)
         lower, upper = np.quantile(draws, [alpha / 2, 1 - alpha / 2], axis=0)
         beyond = np.minimum((draws <= 0).mean(axis=0), (draws >= 0).mean(axis=0))
@@ -124,3 +126,26 @@ def choose_seed(seed: int | None) -> int:
 def require_convergence(estimation: Estimation) -> None:
     if not estimation.estimates.converged:
         raise MomentemError("The fit did not converge. Refit with a higher max_iter first.")
+
+
+def run_resamples(
+    estimation: Estimation, n: int, seed: int, n_jobs: int | None
+) -> list[Floats | str]:
+    """For each resample, θ and κ, or the reason why there are none."""
+    from joblib.parallel import Parallel, delayed, get_active_backend  # slow to import
+    from tqdm import tqdm
+
+    model = estimation.model
+    refitter = estimation.refitter(max(estimation.estimates.options.tol, RESAMPLE_TOL))
+    unit = model.rows.order if model.clusters is None else model.clusters
+    size = min(MOST_IN_A_TASK, max(1, ROWS_IN_A_TASK // len(unit)))
+    batches = (range(n)[start : start + size] for start in range(0, n, size))
+    tasks = (delayed(refitter.resample)(unit, seed, numbers) for numbers in batches)
+    # Some back ends, such as multiprocessing, hand nothing back until every task is done.
+    streams = get_active_backend()[0].supports_return_generator
+    outcomes: list[Floats | str] = []
+    with tqdm(total=n, desc="Bootstrap", unit="fit", disable=None, leave=False) as progress:
+        for finished in Parallel(n_jobs, return_as="generator" if streams else "list")(tasks):
+            outcomes += finished
+            progress.update(len(finished))
+    return outcomes

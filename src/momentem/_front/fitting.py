@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from momentem._arguments import require_choice, require_count
-from momentem._engine.outcomes.choice import FAMILIES
+from momentem._engine import families
+from momentem._engine.family import family_class
 from momentem._engine.threads import one_blas_thread
-from momentem._errors import MomentemError
-from momentem._front.kept_warnings import keep_warnings
+from momentem._errors import MomentemError, keep_warnings
 from momentem._front.result import Result
 from momentem._inference.fits.fit_warnings import diagnose
 from momentem._inference.fits.flexible import Flexible
@@ -108,7 +108,7 @@ def fit(
                 diagnose(usual)
                 if isinstance(estimation, Flexible):
                     estimation.warn()
-                return Result(model.spec, estimation.estimates, estimation, warnings)
+                return Result(estimation.estimates, estimation, warnings)
     raise MomentemError(
         "The means that center() or scale() subtract change the model, and do not settle. Add the "
         "lower-order terms, or subtract fixed numbers, as in I(x - 3)."
@@ -116,11 +116,11 @@ def fit(
 
 
 def _link(family: str, link: str | None, options: Options) -> str:
-    require_choice("family", family, tuple(FAMILIES))
-    links = FAMILIES[family].links
+    require_choice("family", family, families.NAMES)
+    links = family_class(family).links
     if link is not None:
         require_choice(f"For the {family} family, link", link, links)
-    if not FAMILIES[family].is_normal:
+    if family_class(family).takes != "numbers":
         options.refuse_grid(f"The {family} family")
     return link or links[0]
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,6 @@ from scipy import special
 from momentem._arguments import require_fraction
 from momentem._engine.arrays import Floats
 from momentem._errors import MomentemError
-from momentem._inference.imputation.rubin import combine
 from momentem._presentation import tables
 from momentem._table.names import list_names
 
@@ -158,3 +157,23 @@ def _residual_df(fit: Any) -> float:
     """With clustered errors, statsmodels tests on df_resid_inference."""
     df = getattr(fit, "df_resid_inference", None) or getattr(fit, "df_resid", None)
     return np.inf if df is None else float(df)
+
+
+class Combined(NamedTuple):
+    estimate: Floats
+    se: Floats
+    df: Floats
+    fmi: Floats
+
+
+def combine(estimates: Floats, variances: Floats, df_complete: float) -> Combined:
+    """Both are imputations × coefficients."""
+    m = len(estimates)
+    between = (1 + 1 / m) * (estimates - estimates[0]).var(axis=0, ddof=1)
+    total = variances.mean(axis=0) + between
+    share = between / np.where(total > 0, total, 1)  # λ, the variance's share due to missing values
+    df_observed = (1 - 2 / (df_complete + 3)) * df_complete * np.maximum(1 - share, 1e-12)
+    with np.errstate(divide="ignore"):
+        df = 1 / (share**2 / (m - 1) + 1 / df_observed)
+    fmi = share + (1 - share) * 2 / (df + 3)
+    return Combined(estimates.mean(axis=0), np.sqrt(total), df, fmi)

@@ -9,17 +9,15 @@ import pandas as pd
 from momentem._engine.arrays import Floats
 from momentem._errors import MomentemError
 from momentem._formula.variables.variable import Level
-from momentem._inference.estimates import Estimates, Source
+from momentem._inference.estimates import EquationView, Estimates, Source
 from momentem._inference.fits.estimation import Estimation
 from momentem._inference.intervals import Contrasts, Curved, Intervals, intervals_from_errors
 from momentem._inference.probing import probes
+from momentem._inference.probing.effects import OutcomeScale, Scale
 from momentem._inference.probing.fitted_function import Settings
+from momentem._inference.probing.marginal import Averages, marginal_effects
 from momentem._inference.probing.predictors import Predictors
-from momentem._inference.probing.response.averages import Averages
-from momentem._inference.probing.response.marginal import marginal_effects
-from momentem._inference.probing.response.scale import OutcomeScale, Scale
-from momentem._model.specification import Specification
-from momentem._presentation.labels import label_of, scale_notes
+from momentem._presentation.facts import label_of, scale_notes
 from momentem._presentation.probes import (
     JohnsonNeyman,
     MarginalEffects,
@@ -32,9 +30,9 @@ if TYPE_CHECKING:
 
 
 class Probing(ABC):
-    _spec: Specification
-    _estimates: Estimates
-    _source: Source
+    def __init__(self, estimates: Estimates, source: Source) -> None:
+        self._estimates, self._source, self._spec = estimates, source, estimates.spec
+        self._view: EquationView = estimates.equation()
 
     @abstractmethod
     def _intervals(self, contrasts: Contrasts, alpha: float) -> Intervals: ...
@@ -59,7 +57,7 @@ class Probing(ABC):
         The outcome is a probability or an expected count, or with scale="link" the linear
         predictor. An ordinal outcome has a row for each level, unless `level` picks one.
         """
-        on, intervals = OutcomeScale(self._spec, scale, level), partial(self._probe, alpha=alpha)
+        on, intervals = self._scale(scale, level), partial(self._probe, alpha=alpha)
         return noted_slopes(*probes.simple_slopes(self._predictors, focal, at, on, intervals), on)
 
     def marginal_effects(
@@ -82,7 +80,7 @@ class Probing(ABC):
             "A saved result holds no rows to average marginal effects over. Fit the data again, or "
             "use simple slopes, which hold the other predictors at their means.",
         )
-        on, intervals = OutcomeScale(self._spec, scale, level), partial(self._average, alpha=alpha)
+        on, intervals = self._scale(scale, level), partial(self._average, alpha=alpha)
         found = marginal_effects(estimation, self._predictors, focal, at, on, intervals)
         return noted_effects(*found, on, self._estimates)
 
@@ -101,7 +99,7 @@ class Probing(ABC):
         `at` gives one value to any other moderator. Those left out are at their means. For an
         ordinal outcome the slope is that of one `level`'s probability, by default the highest.
         """
-        on = OutcomeScale(self._spec, scale, level)
+        on = self._scale(scale, level)
         return _regions(self._slope_curve(focal, moderator, at, on, alpha), alpha)
 
     def plot_interaction(
@@ -117,7 +115,7 @@ class Probing(ABC):
         """The fitted outcome against `focal`: a line and a band for each combination in `at`."""
         from momentem._presentation import plots
 
-        on, intervals = OutcomeScale(self._spec, scale, level), partial(self._probe, alpha=alpha)
+        on, intervals = self._scale(scale, level), partial(self._probe, alpha=alpha)
         lines = probes.fitted_lines(self._predictors, focal, at, on, intervals)
         return plots.interaction(lines, on, partial(label_of, spec=self._spec), alpha, ax)
 
@@ -135,7 +133,7 @@ class Probing(ABC):
         """The slope of `focal` across the moderator's observed range, with its regions."""
         from momentem._presentation import plots
 
-        on = OutcomeScale(self._spec, scale, level)
+        on = self._scale(scale, level)
         curve = self._slope_curve(focal, moderator, at, on, alpha)
         label = partial(label_of, spec=self._spec)
         return plots.johnson_neyman(_regions(curve, alpha), curve, label, ax)
@@ -147,29 +145,28 @@ class Probing(ABC):
             raise MomentemError(refusal or usual)
         return self._source
 
+    def _scale(self, scale: Scale, level: Level | None) -> OutcomeScale:
+        return OutcomeScale(self._view.equation, scale, level)
+
     def _probe(self, functions: Contrasts | Curved, alpha: float) -> Intervals:
         """By the delta method."""
         if isinstance(functions, Curved):
-            functions = functions.linearised(self._estimates.parameters.of_outcome)
+            functions = functions.linearised(self._view.values)
         return self._intervals(functions, alpha)
 
     def _average(self, averages: Averages, alpha: float) -> Intervals:
-        values, inference = self._estimates.parameters.of_outcome, self._source.inference
+        values, inference = self._view.values, self._view.inference(self._source.inference)
         return intervals_from_errors(averages.at(values), averages.errors(values), inference, alpha)
 
     @property
     def _predictors(self) -> Predictors:
-        return Predictors(self._spec, self._estimates)
-
-    @property
-    def _coefficients(self) -> Contrasts:
-        return Contrasts(self._spec.design.transform, self._spec.design.shift)
+        return Predictors(self._view)
 
     def _by_term(self, values: Floats) -> "pd.Series[float]":
-        return pd.Series(values, index=self._spec.design.names, copy=True)
+        return pd.Series(values, index=self._view.design.names, copy=True)
 
     def _limits(self, lower: Floats, upper: Floats) -> pd.DataFrame:
-        return pd.DataFrame({"lower": lower, "upper": upper}, index=self._spec.design.names)
+        return pd.DataFrame({"lower": lower, "upper": upper}, index=self._view.design.names)
 
     def _slope_curve(
         self, focal: str, moderator: str, at: Settings | None, scale: OutcomeScale, alpha: float

@@ -8,19 +8,18 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from momentem._errors import MomentemError
+from momentem._errors import MomentemError, keep_warnings
 from momentem._files import write_atomically
 from momentem._front.bootstrap import Bootstrap
-from momentem._front.kept_warnings import keep_warnings
 from momentem._inference.diagnostics.shifts import shiftable_names
 from momentem._inference.fits.estimation import Estimation
-from momentem._inference.imputation.left_out import source_columns
+from momentem._inference.imputation.imputer import source_columns
 from momentem._inference.probing.axes import Axis
+from momentem._inference.probing.effects import OutcomeScale
 from momentem._inference.probing.fitted_function import FittedFunction, disturbs
 from momentem._inference.probing.focal import find_focals
 from momentem._inference.probing.predictors import Predictors
 from momentem._inference.probing.probes import MOST_LINES_A_LEVEL
-from momentem._inference.probing.response.scale import OutcomeScale
 from momentem._presentation.diagnostics.missingness import explain_missingness
 from momentem._presentation.facts import complete_rows, describe_listwise
 from momentem._presentation.figure_files import figure_format, render
@@ -83,9 +82,7 @@ class Reporter:
         result, contents = self.result, contents or self._gather(for_page=True)
         summary = self._summary(listwise=False)  # the listwise fit has a section of its own
         warnings = list(dict.fromkeys(self.warnings + result._warnings))
-        return lay_out_page(
-            result._spec, result._estimates, result._inference, summary, contents, warnings
-        )
+        return lay_out_page(result._view, result._inference, summary, contents, warnings)
 
     def _gather(self, for_page: bool) -> Contents:
         """A page adds the interaction and the diagnostics to what was asked for."""
@@ -148,7 +145,7 @@ class Reporter:
         across = axis.name if request.slopes else predictors.in_raw_units(axis).name
         slope = FittedFunction(predictors, [focal.direction for focal in focals])
         moderators, drawn = slope.arguments, keywords
-        scale = OutcomeScale(predictors.spec, request.scale, request.level)
+        scale = OutcomeScale(predictors.equation, request.scale, request.level)
         lines = len(slope.grid(at)) if at else _count_lines(moderators)
         if scale.width > 1 and lines > MOST_LINES_A_LEVEL:
             drawn = keywords | {"level": scale.single().levels[0]}
@@ -182,9 +179,9 @@ class Reporter:
 
     def _diagnose(self, contents: Contents) -> None:
         result, spec, estimates = self.result, self.result._spec, self.result._estimates
-        if complete_rows(spec, estimates) < estimates.nobs:
+        if complete_rows(estimates) < estimates.nobs:
             table = result.summary(self.request.alpha, listwise=True, check=False).as_frame()
-            contents.add_listwise(table, describe_listwise(spec, estimates, "listwise_p" in table))
+            contents.add_listwise(table, describe_listwise(result._view, "listwise_p" in table))
         contents.picture("Missing values", "patterns")
         if isinstance(result._source, Estimation):
             if any(pattern.missing for pattern in estimates.patterns):
@@ -223,7 +220,7 @@ class Reporter:
 
 def _is_of(bootstrap: Bootstrap, result: "Result") -> bool:
     """By value, since either may have been pickled."""
-    return np.array_equal(bootstrap._estimates.parameters.theta, result._estimates.parameters.theta)
+    return np.array_equal(bootstrap._estimates.values, result._estimates.values)
 
 
 @contextmanager
@@ -259,15 +256,15 @@ def _numbers(result: "Result", alpha: float) -> dict[str, Any]:
         "formula family link components params bse tvalues pvalues fmi nobs converged n_iter "
         "df_resid predictor_mean patterns"
     )
-    estimates, levels = result._estimates, result._spec.outcome_levels
+    estimates, levels = result._estimates, result._view.equation.levels
     options = estimates.options
     document = {name: getattr(result, name) for name in names.split()}
     has_criteria = not (options.weights or options.flexible)
     document |= {
         "flexible": options.flexible,
         "notes": estimates.notes,
-        "scale": result.scale if result.family == "gaussian" else None,
-        "rsquared": estimates.rsquared,
+        "scale": result._view.residual_variance,
+        "rsquared": result._view.rsquared,
         "llf": estimates.llf,
         "aic": result.aic if has_criteria else None,
         "bic": result.bic if has_criteria else None,
@@ -279,6 +276,6 @@ def _numbers(result: "Result", alpha: float) -> dict[str, Any]:
     }
     if levels:
         document["outcome_levels"] = levels
-    if result.family == "binomial":
+    if result._view.family.takes == "two levels":
         document["event"] = levels[1]
     return document

@@ -8,32 +8,32 @@ import numpy as np
 import pandas as pd
 
 from momentem._arguments import require_choice
-from momentem._errors import MomentemError
+from momentem._errors import MomentemError, keep_warnings
 from momentem._files import write_atomically
 from momentem._formula.variables.variable import Level
 from momentem._front import storage
 from momentem._front.bootstrap import Bootstrap, run_bootstrap
 from momentem._front.imputing import Imputations, draw_imputations
-from momentem._front.kept_warnings import keep_warnings
 from momentem._front.probing import Probing
 from momentem._front.reporting import Reporter
 from momentem._inference.checking import verdict
 from momentem._inference.diagnostics.panels import gather_panels
-from momentem._inference.diagnostics.residuals import fitted_values, residuals
 from momentem._inference.diagnostics.shifts import ShiftedFits
-from momentem._inference.estimates import Estimates, Inference, Source, Verdict
-from momentem._inference.hypotheses import wald
-from momentem._inference.hypotheses.likelihood_ratio import likelihood_ratio_test
-from momentem._inference.hypotheses.verdict import HypothesisTest
-from momentem._inference.intervals import Contrasts, Intervals, wald_intervals
-from momentem._inference.predictions import predictions
+from momentem._inference.estimates import Estimates, Source, Verdict
+from momentem._inference.hypotheses import (
+    HypothesisTest,
+    likelihood_ratio_test,
+    term_tests,
+    wald_test,
+)
+from momentem._inference.intervals import Contrasts, Inference, Intervals, wald_intervals
+from momentem._inference.predictions import fitted_values, predictions, residuals
+from momentem._inference.probing.effects import Scale
 from momentem._inference.probing.fitted_function import Settings
-from momentem._inference.probing.response.scale import Scale
 from momentem._inference.standardized import standardized_coefficients
-from momentem._inference.thresholds import thresholds
 from momentem._model.specification import Specification
 from momentem._presentation.diagnostics.sensitivity import Sensitivity, read_shifts, tabulate_shifts
-from momentem._presentation.labels import label_of
+from momentem._presentation.facts import label_of
 from momentem._presentation.probes import noted_term_tests
 from momentem._presentation.report.contents import Report
 from momentem._presentation.report.request import (
@@ -54,10 +54,8 @@ if TYPE_CHECKING:
 class Result(Probing):
     """A fitted regression, from `fit` or `load`. Standard errors are computed on first use."""
 
-    def __init__(
-        self, spec: Specification, estimates: Estimates, source: Source, warnings: list[str]
-    ) -> None:
-        self._spec, self._estimates, self._source = spec, estimates, source
+    def __init__(self, estimates: Estimates, source: Source, warnings: list[str]) -> None:
+        super().__init__(estimates, source)
         self._warnings = warnings  # of the fit and its errors, for a report
 
     def __repr__(self) -> str:
@@ -69,21 +67,21 @@ class Result(Probing):
 
     @property
     def params(self) -> "pd.Series[float]":
-        return self._by_term(self._coefficients.at(self._estimates.parameters.theta))
+        return self._by_term(self._view.coefficients.at(self._view.values))
 
     @property
     def bse(self) -> "pd.Series[float]":
         """Standard errors, with no small-sample correction."""
-        return self._by_term(self._coefficients.errors(self._inference.cov))
+        return self._by_term(self._view.coefficients.errors(self._inference.cov))
 
     @property
     def tvalues(self) -> "pd.Series[float]":
         """params / bse, with the small-sample correction unless use_t=False."""
-        return self._by_term(self._intervals(self._coefficients, 0.05).t)
+        return self._by_term(self._intervals(self._view.coefficients, 0.05).t)
 
     @property
     def pvalues(self) -> "pd.Series[float]":
-        return self._by_term(self._intervals(self._coefficients, 0.05).p)
+        return self._by_term(self._intervals(self._view.coefficients, 0.05).p)
 
     @property
     def df_resid(self) -> float:
@@ -98,51 +96,46 @@ class Result(Probing):
     @property
     def standardized_params(self) -> "pd.Series[float]":
         """The coefficients once the outcome and the continuous variables are z-scores."""
-        return self._by_term(standardized_coefficients(self._spec, self._estimates))
+        return self._by_term(standardized_coefficients(self._view))
 
     @property
     def family(self) -> str:
-        return self._spec.family
+        return self._view.family.name
 
     @property
     def link(self) -> str:
-        return self._spec.link
+        return self._view.family.link
 
     @property
     def components(self) -> int:
         """How many the model for the missing values has. The usual fit has one."""
-        return len(self._estimates.components.parts)
+        return self._estimates.components
 
     @property
     def scale(self) -> float:
         """The ML residual variance, whose divisor is n."""
-        self._require_family("gaussian", "residual variance")
-        return (
-            float(np.exp(self._estimates.parameters.own[0])) * self._spec.design.outcome_spread**2
-        )
+        return float(np.exp(self._ancillary("variance", "residual variance", "gaussian").iloc[0]))
 
     @property
     def thresholds(self) -> "pd.Series[float]":
         """Of an ordinal fit: P(Y ≤ level) = F(threshold - the linear predictor)."""
-        self._require_family("ordinal", "thresholds")
-        names, contrasts = thresholds(self._spec)
-        return pd.Series(contrasts.at(self._estimates.parameters.of_outcome), names)
+        return self._ancillary("threshold", "thresholds", "ordinal")
 
     @property
     def dispersion(self) -> float:
         """Of a negative binomial fit: the variance is μ + dispersion·μ²."""
-        self._require_family("negative_binomial", "dispersion")
-        return float(np.exp(self._estimates.parameters.own[0]))
+        logs = self._ancillary("dispersion", "dispersion", "negative_binomial")
+        return float(np.exp(logs.iloc[0]))
 
     @property
     def rsquared(self) -> float:
         """1 - scale / the model's variance of the outcome, over all rows."""
-        if self._estimates.rsquared is None:
+        if self._view.rsquared is None:
             raise MomentemError(
                 f"R-squared has no meaning for the {self.family} family. Compare models by aic or "
                 "wald_test, and judge an effect's size by marginal_effects."
             )
-        return self._estimates.rsquared
+        return self._view.rsquared
 
     @property
     def llf(self) -> float:
@@ -184,12 +177,12 @@ class Result(Probing):
     def predictor_mean(self) -> "pd.Series[float]":
         """The ML means, in the user's units. Those of a factor's dummies are proportions."""
         centres, spreads = _units(self._spec)
-        return centres + spreads * self._estimates.mean[:-1]
+        return centres + spreads * self._estimates.mean[: len(centres)]
 
     @property
     def predictor_cov(self) -> pd.DataFrame:
         _, spreads = _units(self._spec)
-        cov = self._estimates.cov[:-1, :-1] * np.outer(spreads, spreads)
+        cov = self._estimates.cov[: len(spreads), : len(spreads)] * np.outer(spreads, spreads)
         return pd.DataFrame(cov, spreads.index, spreads.index)
 
     @property
@@ -203,8 +196,8 @@ class Result(Probing):
         estimation = self._with_rows("fittedvalues")
         found, index = fitted_values(estimation), estimation.model.table.index
         if found.ndim == 2:
-            return pd.DataFrame(found, index, list(self._spec.outcome_levels))
-        return pd.Series(found, index, name=self._spec.outcome_label)
+            return pd.DataFrame(found, index, list(self._view.equation.levels))
+        return pd.Series(found, index, name=self._view.equation.label)
 
     @property
     def resid(self) -> "pd.Series[float]":
@@ -213,11 +206,11 @@ class Result(Probing):
         return pd.Series(residuals(estimation), estimation.model.table.index)
 
     def cov_params(self) -> pd.DataFrame:
-        transform, names = self._spec.design.transform, self._spec.design.names
+        transform, names = self._view.coefficients.matrix, self._view.design.names
         return pd.DataFrame(transform @ self._inference.cov @ transform.T, names, names)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        found = self._intervals(self._coefficients, alpha)
+        found = self._intervals(self._view.coefficients, alpha)
         return self._limits(found.lower, found.upper)
 
     def summary(
@@ -235,9 +228,7 @@ class Result(Probing):
         options = self._estimates.options
         criteria = None if options.weights or options.flexible else (self.aic, self.bic)
         with keep_warnings(self._warnings):
-            return summarise(
-                self._spec, self._estimates, self._source, criteria, alpha, listwise, find
-            )
+            return summarise(self._view, self._source, criteria, alpha, listwise, find)
 
     def report(
         self,
@@ -301,21 +292,17 @@ class Result(Probing):
 
     def wald_test(self, hypothesis: str | Sequence[str]) -> HypothesisTest:
         """A joint test of whole terms, as in "g:h", or of equations, as in "x = 0, a = 2 * b"."""
-        theta, inference = self._estimates.parameters.theta, self._inference
-        return wald.wald_test(hypothesis, self._spec, theta, inference)
+        return wald_test(hypothesis, self._view, self._inference)
 
     def wald_test_terms(self) -> pd.DataFrame:
         """A row for each term of the formula: the test that all its coefficients are 0."""
-        theta, inference = self._estimates.parameters.theta, self._inference
-        return noted_term_tests(wald.term_tests(self._spec, theta, inference))
+        return noted_term_tests(term_tests(self._view, self._inference))
 
     def compare_lr_test(self, restricted: "Result") -> HypothesisTest:
         """The likelihood-ratio test against a fit with only some of these terms."""
         if not isinstance(restricted, Result):
             raise MomentemError("Pass the smaller model's result, from momentem.fit.")
-        return likelihood_ratio_test(
-            (self._spec, self._estimates), (restricted._spec, restricted._estimates)
-        )
+        return likelihood_ratio_test(self._estimates, restricted._estimates)
 
     @overload
     def predict(
@@ -333,7 +320,7 @@ class Result(Probing):
         For a binary outcome that is the event's probability, and an ordinal one gets a column for
         each level. With scale="link" it is the linear predictor's mean and SD instead.
         """
-        return predictions(self._spec, self._estimates, Table(data), sd, scale)
+        return predictions(self._view, Table(data), sd, scale)
 
     def bootstrap(
         self, n: int = 1000, *, seed: int | None = None, n_jobs: int | None = None
@@ -355,7 +342,7 @@ class Result(Probing):
         """
         tried = read_shifts(shifts)
         fits = ShiftedFits(self._with_rows("sensitivity"), variable, alpha)
-        return tabulate_shifts(fits, self._spec.design.names, tried, alpha)
+        return tabulate_shifts(fits, self._view.design.names, tried, alpha)
 
     def plot_diagnostics(self, *, figure: "Figure | None" = None) -> "Figure":
         """Residuals, their normal quantiles, influential rows, and observed and imputed values."""
@@ -363,38 +350,39 @@ class Result(Probing):
 
         panels = gather_panels(self._with_rows("plot_diagnostics"))
         label = partial(label_of, spec=self._spec)
-        return diagnostics(panels, self._spec.equations.family.is_normal, label, figure)
+        return diagnostics(panels, self._view.equation.is_continuous, label, figure)
 
     def plot_patterns(self, *, ax: "Axes | None" = None) -> "Axes":
         """Which variables are missing together, and in how many rows."""
         from momentem._presentation import plots
 
-        names = [variable.name for variable in (self._spec.outcome, *self._spec.variables)]
+        names = [variable.name for variable in self._spec.outcomes + self._spec.variables]
         return plots.patterns(names, {p.missing: p.count for p in self._estimates.patterns}, ax)
 
     def save(self, path: FilePath) -> None:
         """Write the result, without its rows, as JSON for `momentem.load`."""
-        write_atomically(path, storage.dump(self._spec, self._estimates, self._source))
+        write_atomically(path, storage.dump(self._estimates, self._source))
 
     @cached_property
     def _inference(self) -> Inference:
         with keep_warnings(self._warnings):
-            return self._source.inference
+            return self._view.inference(self._source.inference)
 
     def _intervals(self, contrasts: Contrasts, alpha: float) -> Intervals:
-        values = self._estimates.parameters.of_outcome
-        return wald_intervals(contrasts, values, self._inference, alpha)
+        return wald_intervals(contrasts, self._view.values, self._inference, alpha)
 
     def _criterion(self, penalty: float) -> float:
         if self._estimates.options.weights:
             raise MomentemError("A weighted fit has no AIC or BIC. Compare models with wald_test.")
-        return penalty * self._spec.equations.n_parameters - 2 * self.llf
+        return penalty * self._spec.system.layout.size - 2 * self.llf
 
-    def _require_family(self, family: str, what: str) -> None:
-        if self.family != family:
+    def _ancillary(self, kind: str, what: str, family: str) -> "pd.Series[float]":
+        table = self._view.table
+        if not table.terms(kind):
             raise MomentemError(
                 f'This is a {self.family} fit, which has no {what}. That takes family="{family}".'
             )
+        return pd.Series(table.contrasts_of(kind).at(self._view.values), table.terms(kind))
 
 
 def load(path: FilePath) -> Result:

@@ -13,19 +13,23 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from momentem._arguments import require_choice
+from momentem._engine import families
 from momentem._engine.arrays import Floats
 from momentem._engine.parameters import Parameters
-from momentem._engine.predictors.components import Components
+from momentem._engine.submodels.gaussian import GAMMA
+from momentem._engine.submodels.levels import LEVELS, SHARES
 from momentem._errors import MomentemError
-from momentem._formula.caller_names import Scope, Unsaved
+from momentem._formula.expressions import Scope, Unsaved
 from momentem._formula.variables.variable import Variable
 from momentem._front.migration import from_version_1
 from momentem._front.stored_values import read_value, write_value
 from momentem._inference.checking.verdict import quick_check
-from momentem._inference.estimates import Estimates, Inference, Listwise, Pattern, Source, Verdict
+from momentem._inference.estimates import Estimates, Listwise, Pattern, Source, Verdict
+from momentem._inference.intervals import Inference
 from momentem._inference.options import Options
 from momentem._model.design import Design
-from momentem._model.specification import Specification
+from momentem._model.specification import Specification, WrittenEquation
 from momentem._version import __version__
 
 FORMAT, VERSION = "momentem-result", 2
@@ -53,11 +57,11 @@ class SavedInference:
     verdict: Verdict | None
 
 
-def dump(spec: Specification, estimates: Estimates, source: Source) -> bytes:
+def dump(estimates: Estimates, source: Source) -> bytes:
     fit = _write_fit(estimates, source)
     try:
         header = {"format": FORMAT, "version": VERSION, "written_by": __version__}
-        document = header | _write_model(spec) | fit
+        document = header | _write_model(estimates.spec) | fit
         return json.dumps(document, default=_plain, allow_nan=False, indent=1).encode() + b"\n"
     except (TypeError, ValueError) as error:
         raise MomentemError(
@@ -66,7 +70,7 @@ def dump(spec: Specification, estimates: Estimates, source: Source) -> bytes:
         ) from error
 
 
-def parse(path: str | os.PathLike[str]) -> tuple[Specification, Estimates, SavedInference]:
+def parse(path: str | os.PathLike[str]) -> tuple[Estimates, SavedInference]:
     try:
         document = json.loads(Path(path).read_bytes())
     except OSError as error:
@@ -83,16 +87,16 @@ def parse(path: str | os.PathLike[str]) -> tuple[Specification, Estimates, Saved
     try:
         if document["version"] == 1:
             document = from_version_1(document)
-        spec = _read_model(document)
-        return spec, *_read_fit(document, spec)
+        return _read_fit(document, _read_model(document))
     except (KeyError, TypeError, ValueError, IndexError, AttributeError) as error:
         raise MomentemError(f"{path} is damaged ({error!r}). Save the fit again.") from error
 
 
 def _write_model(spec: Specification) -> dict[str, Any]:
+    (equation,) = spec.equations
     outcome, *variables = (
         _pick(variable, _VARIABLE, state=write_value(variable.state))
-        for variable in [spec.outcome, *spec.variables]
+        for variable in [equation.outcome, *spec.variables]
     )
     constants = {}
     for name, value in sorted(spec.scope.items()):
@@ -101,12 +105,14 @@ def _write_model(spec: Specification) -> dict[str, Any]:
     return {
         "model": _pick(
             spec,
-            "formula outcome_label family link auxiliary aliases "
-            "ranges terms labels contrasts fixed",
+            "formula auxiliary aliases ranges labels contrasts fixed",
+            **_pick(
+                equation, "link terms", outcome_label=equation.label, family=equation.family_name
+            ),
             scores={name: list(score.items()) for name, score in spec.scores.items()},
             outcome=outcome,
             variables=variables,
-            design=_pick(spec.design, _DESIGN),
+            design=_pick(equation.design, _DESIGN),
         ),
         "constants": constants,
         "unsaved": sorted(spec.scope.keys() - constants.keys()),
@@ -133,13 +139,15 @@ def _read_model(document: dict[str, Any]) -> Specification:
         )
         for fields in [model["outcome"], *model["variables"]]
     )
+    design = _make(Design, design, basis=[*map(tuple, design["basis"])], factors=factors)
+    label, family, link = model["outcome_label"], model["family"], model["link"]
+    require_choice("family", family, families.NAMES)  # a file's word must import nothing else
     return _make(
         Specification,
-        model,
-        outcome=outcome,
+        {name: model[name] for name in ("formula", "auxiliary", "labels", "contrasts", "fixed")},
+        equations=[WrittenEquation(label, outcome, family, link, model["terms"], design)],
         variables=variables,
         aliases={name: tuple(alias) for name, alias in model["aliases"].items()},
-        design=_make(Design, design, basis=[*map(tuple, design["basis"])], factors=factors),
         scores={
             name: {tuple(m): value for m, value in score} for name, score in model["scores"].items()
         },
@@ -150,23 +158,21 @@ def _read_model(document: dict[str, Any]) -> Specification:
 
 def _write_fit(estimates: Estimates, source: Source) -> dict[str, Any]:
     verdict = quick_check(source)
-    df, components = source.inference.df, estimates.components
+    df, view = source.inference.df, estimates.equation()
     return {
         "fit": _pick(
             estimates,
-            "llf n_iter converged maxima n_clusters rsquared mean cov averaged_with notes",
+            "llf n_iter converged maxima n_clusters mean cov averaged_with notes",
+            rsquared=view.rsquared,
             options=_pick(estimates.options, _OPTIONS),
             patterns=[_pick(pattern, "missing count mdp") for pattern in estimates.patterns],
         ),
-        "parameters": _pick(
-            estimates.parameters,
-            "theta own",
-            components=[_pick(part, "gamma root alpha") for part in components.parts],
-            shares=_pick(components, "n_fixed alpha"),
-        ),
-        "inference": _pick(
-            source.inference, "joint_cov inflation", missing_information=source.missing_information
-        ),
+        "parameters": {"theta": view.theta, "own": view.ancillary} | _write_predictors(estimates),
+        "inference": {
+            "joint_cov": source.inference.cov,
+            "inflation": source.inference.inflation,
+            "missing_information": source.missing_information,
+        },
         "df": None if np.isinf(df) else df,
         "listwise": source.listwise and _pick(source.listwise, "params bse pvalues"),
         "check": None if verdict is None else _pick(verdict, "ok text"),
@@ -174,41 +180,62 @@ def _write_fit(estimates: Estimates, source: Source) -> dict[str, Any]:
 
 
 def _read_fit(document: dict[str, Any], spec: Specification) -> tuple[Estimates, SavedInference]:
-    k, p, fit = len(spec.design.names), len(spec.coordinates) + 1, document["fit"]
+    k, p, fit = len(spec.final.design.names), len(spec.coordinates) + 1, dict(document["fit"])
+    del fit["rsquared"]  # it follows from the rest
     estimates = _make(
         Estimates,
         _shaped(fit, {"mean": (p,), "cov": (p, p)}),
         options=Options(**fit["options"]),
-        components=_components(document["parameters"], spec),
+        spec=spec,
+        parameters=_read_parameters(document["parameters"], spec),
         patterns=[_make(Pattern, row, missing=tuple(row["missing"])) for row in fit["patterns"]],
     )
-    size = spec.equations.n_outcome_parameters
+    size = len(estimates.values)
     errors = _shaped(
         document["inference"], {"joint_cov": (size, size), "missing_information": (k,)}
     )
     df, listwise = np.inf if document["df"] is None else float(document["df"]), document["listwise"]
     return estimates, SavedInference(
-        Inference(errors["joint_cov"], k, float(errors["inflation"]), df),
+        Inference(errors["joint_cov"], float(errors["inflation"]), df),
         errors["missing_information"],
         listwise and Listwise(**_shaped(listwise, dict.fromkeys(listwise, (k,)))),
         document["check"] and Verdict(**document["check"]),
     )
 
 
-def _components(stored: dict[str, Any], spec: Specification) -> Components:
-    """Compiled code trusts these shapes."""
-    equations = spec.equations
-    like = equations.independence(
-        np.zeros(len(spec.design.names)), np.zeros(len(equations.family.own_names))
+def _write_predictors(estimates: Estimates) -> dict[str, Any]:
+    system, at = estimates.spec.system.mixture(estimates.components), estimates.parameters
+    alphas = at[LEVELS] if system.levels else np.zeros((system.components, 0))
+    each = zip(at[GAMMA], system.gaussian.root(at), alphas, strict=True)
+    shares = {"n_fixed": 1, "alpha": []}
+    if system.shares:
+        shares = {"n_fixed": system.shares.logit.n_fixed, "alpha": at[SHARES][0]}
+    return {
+        "components": [{"gamma": g, "root": r, "alpha": a} for g, r, a in each],
+        "shares": shares,
+    }
+
+
+def _read_parameters(stored: dict[str, Any], spec: Specification) -> Parameters:
+    system = spec.system.mixture(len(stored["components"]))
+    at, q = system.parameters(), len(system.gaussian.names)
+    values: dict[str, Any] = {
+        name: [part[name] for part in stored["components"]] for name in ("gamma", "root", "alpha")
+    }
+    values = _shaped(values, {"root": (system.components, q, q)})
+    blocks = system.gaussian.values(values["gamma"], values["root"]) | {
+        system.final.theta: [stored["theta"]] * system.components,
+        system.final.ancillary: [stored["own"]] * system.components,
+        LEVELS: values["alpha"],
+        SHARES: [stored["shares"]["alpha"]] * system.components,
+    }
+    shapes = {block: places.shape for block, places in at.layout.places.items()}
+    at = at.replace(
+        {block: np.array(blocks[block], float).reshape(shapes[block]) for block in shapes}
     )
-    shapes = {name: values.shape for name, values in like._asdict().items()}
-    regression = {name: stored[name] for name in ("theta", "own")}
-    parts = tuple(Parameters(**_shaped(part | regression, shapes)) for part in stored["components"])
-    n_fixed = int(stored["shares"]["n_fixed"])
-    if not parts or not 0 < n_fixed <= len(equations.covariate_names):
-        raise ValueError("the components do not match the model")
-    alpha = _shaped(stored["shares"], {"alpha": (n_fixed * (len(parts) - 1),)})["alpha"]
-    return Components(parts, n_fixed, alpha)
+    if not np.isfinite(at.vector).all():
+        raise ValueError("a number is missing")
+    return at
 
 
 def _pick(thing: object, names: str, **converted: Any) -> dict[str, Any]:

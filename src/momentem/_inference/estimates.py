@@ -1,13 +1,18 @@
-"""The facts of a fit, as plain data that can be stored."""
+"""The facts of a fit, as plain data that can be stored, and one equation's view of them."""
 
 import textwrap
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Protocol
+
+import numpy as np
 
 from momentem._engine.arrays import Floats
 from momentem._engine.parameters import Parameters
-from momentem._engine.predictors.components import Components
+from momentem._inference.intervals import Contrasts, Inference
 from momentem._inference.options import Options
+from momentem._inference.parameter_table import ParameterTable
+from momentem._model.specification import Specification, WrittenEquation
 
 
 @dataclass(frozen=True)
@@ -19,42 +24,84 @@ class Pattern:
 
 @dataclass(frozen=True)
 class Estimates:
+    spec: Specification
     options: Options
-    # The predictors' model in each component, each with the one regression that is reported.
-    components: Components
+    # The predictors' model in each component, each with the equations that are reported.
+    parameters: Parameters
     llf: float | None  # None for a flexible fit
     n_iter: int
     converged: bool
     maxima: list[float]  # the log-likelihoods that the starts reached, highest first
     n_clusters: int | None
-    rsquared: float | None  # of a normal outcome
-    # The ML moments of the predictors' coordinates and, last, the centred and scaled outcome.
-    # Any other than a normal outcome is not standardised, and has mean 0 and variance 1 here.
+    # The ML moments of the predictors' coordinates and then the centred and scaled outcomes. One
+    # that is not continuous is not standardised, and has mean 0 and variance 1 here.
     mean: Floats
     cov: Floats
     patterns: list[Pattern]
     averaged_with: int | None  # the components of a second mixture, if the fit averages two
     notes: list[str]  # on how the components were chosen
 
+    @cached_property
+    def table(self) -> ParameterTable:
+        return ParameterTable.of(self.spec)
+
+    @cached_property
+    def values(self) -> Floats:
+        """θ and κ, in the table's order."""
+        return self.spec.system.reported_values(self.parameters)
+
     @property
-    def parameters(self) -> Parameters:
-        return self.components.parts[0]
+    def components(self) -> int:
+        return len(self.parameters.layout.members)
 
     @property
     def nobs(self) -> int:
         return sum(pattern.count for pattern in self.patterns)
 
+    def equation(self, number: int = -1) -> "EquationView":
+        return EquationView(self, self.spec.equations[number])
 
-@dataclass(frozen=True)
-class Inference:
-    joint_cov: Floats  # of θ, and then the family's own parameters
-    n_theta: int
-    inflation: float  # the small-sample factor on standard errors, for tests and intervals
-    df: float  # infinite for the normal distribution
+
+class EquationView:
+    """What probing, prediction and tables take. `values` are the equation's θ and then its κ."""
+
+    def __init__(self, estimates: Estimates, equation: WrittenEquation) -> None:
+        self.estimates, self.spec, self.equation = estimates, estimates.spec, equation
+        self.design, self.family = equation.design, equation.family
+        self.places = estimates.table.places(equation=equation.label)
+        self.table, self.values = estimates.table.part(self.places), estimates.values[self.places]
+        self.theta, self.ancillary = np.split(self.values, [len(self.design.names)])
+        self._place_in_moments = len(self.spec.coordinates) + self.spec.outcomes.index(
+            equation.outcome
+        )
 
     @property
-    def cov(self) -> Floats:
-        return self.joint_cov[: self.n_theta, : self.n_theta]
+    def coefficients(self) -> Contrasts:
+        return self.table.coefficients
+
+    @property
+    def outcome_moments(self) -> tuple[float, float]:
+        """The ML mean and variance of the centred and scaled outcome."""
+        place = self._place_in_moments
+        return float(self.estimates.mean[place]), float(self.estimates.cov[place, place])
+
+    @property
+    def residual_variance(self) -> float | None:
+        """In the outcome's units."""
+        logs = self.table.contrasts_of("variance").at(self.values)
+        return float(np.exp(logs[0])) if len(logs) else None
+
+    @property
+    def rsquared(self) -> float | None:
+        if self.residual_variance is None:
+            return None
+        design, (mean, total) = self.design, self.outcome_moments
+        if not design.has_constant:  # then it is about zero and not the mean, as in statsmodels
+            total += (mean + design.outcome_centre / design.outcome_spread) ** 2
+        return 1 - self.residual_variance / (total * design.outcome_spread**2)
+
+    def inference(self, of_all: Inference) -> Inference:
+        return replace(of_all, cov=of_all.cov[np.ix_(self.places, self.places)])
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Tests and intervals for functions of the coefficients."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -8,17 +9,23 @@ from scipy import special
 
 from momentem._arguments import require_fraction
 from momentem._engine.arrays import Floats
-from momentem._inference.estimates import Inference
+
+
+@dataclass(frozen=True)
+class Inference:
+    cov: Floats  # of θ and κ
+    inflation: float  # the small-sample factor on standard errors, for tests and intervals
+    df: float  # infinite for the normal distribution
 
 
 class Contrasts(NamedTuple):
-    """The functions matrix·θ + constant. Further columns stand for the family's own parameters."""
+    """The functions matrix·(θ, κ) + constant. The columns for κ may be left out."""
 
     matrix: Floats
     constant: Floats
 
     def at(self, values: Floats) -> Floats:
-        """For one θ, or for each row of many. The family's own parameters may follow θ."""
+        """For one vector of parameters, or for each row of many."""
         return values[..., : self.matrix.shape[1]] @ self.matrix.T + self.constant
 
     def errors(self, cov: Floats) -> Floats:
@@ -29,7 +36,7 @@ class Contrasts(NamedTuple):
 
 
 class Curved(ABC):
-    """Functions of θ and the family's own parameters that need not be linear."""
+    """Functions of θ and κ that need not be linear."""
 
     @abstractmethod
     def at(self, values: Floats) -> Floats:
@@ -57,9 +64,9 @@ class Intervals(NamedTuple):
 
 
 def wald_intervals(
-    contrasts: Contrasts, theta: Floats, inference: Inference, alpha: float
+    contrasts: Contrasts, values: Floats, inference: Inference, alpha: float
 ) -> Intervals:
-    estimate, se = contrasts.at(theta), contrasts.errors(inference.joint_cov)
+    estimate, se = contrasts.at(values), contrasts.errors(inference.cov)
     return intervals_from_errors(estimate, se, inference, alpha)
 
 

@@ -13,7 +13,7 @@ CovType = Literal["observed", "robust"]
 FamilyName = Literal["gaussian", "binomial", "ordinal", "poisson", "negative_binomial"]
 Link = Literal["identity", "logit", "probit", "log"]
 
-MOST_COMPONENTS = 20
+MOST_COMPONENTS = 20  # well above any that the data choose, and low enough to catch a slip
 
 
 @dataclass(frozen=True)

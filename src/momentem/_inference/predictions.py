@@ -1,4 +1,4 @@
-"""Predictions for new rows."""
+"""Predictions for new rows, and the fitted rows' own with their residuals."""
 
 from dataclasses import replace
 
@@ -7,63 +7,97 @@ import pandas as pd
 
 from momentem._arguments import require_choice
 from momentem._engine.arrays import Floats
+from momentem._engine.posteriors.grids import with_exact_rules
 from momentem._engine.posteriors.prediction import Prediction
+from momentem._engine.sample import Sample
 from momentem._engine.threads import one_blas_thread
 from momentem._errors import MomentemError
-from momentem._inference.estimates import Estimates
-from momentem._inference.probing.response.scale import Scale
-from momentem._model.new_rows import arrange_new_rows
-from momentem._model.specification import Specification
+from momentem._inference.estimates import EquationView
+from momentem._inference.fits.estimation import Estimation
+from momentem._inference.imputation.values import outcome_as_written
+from momentem._inference.probing.effects import Scale
+from momentem._model.rows import arrange_new_rows
 from momentem._table.table import Table
 
 
 def predictions(
-    spec: Specification, estimates: Estimates, table: Table, sd: bool, scale: Scale
+    view: EquationView, table: Table, sd: bool, scale: Scale
 ) -> "pd.Series[float] | pd.DataFrame":
     require_choice("scale", scale, ("response", "link"))
-    by_level = scale == "response" and spec.equations.family.takes == "ordered levels"
+    by_level = scale == "response" and view.family.takes == "ordered levels"
     if by_level and sd:
         raise MomentemError(
             'An ordinal outcome has probabilities, not an SD. Drop sd, or add scale="link".'
         )
-    found = np.empty((len(table), len(spec.outcome_levels) if by_level else 2))
+    found = np.empty((len(table), len(view.equation.levels) if by_level else 2))
     if len(table):
-        rows = arrange_new_rows(spec, table)
-        # With this offset the regression is that of y as written.
-        regression = replace(spec.equations.regression, offset=spec.design.offset)
-        equations = replace(spec.equations, regression=regression)
-        with one_blas_thread(), np.errstate(all="ignore"):
-            prediction = Prediction(equations, estimates.components, rows.sample)
-            found[rows.order] = _moments(spec, estimates, prediction, scale)
+        rows = arrange_new_rows(view.spec, table)
+        found[rows.order] = predict_rows(view, rows.sample, scale)
     needed = found if sd or by_level else found[:, :1]
     if (overflowed := ~np.isfinite(needed.sum(axis=1))).any():
         message = f"The prediction overflows in {table.row(overflowed)}. Check its values."
-        if spec.link == "log":
+        if view.family.link == "log":
             message += (
                 " A count's mean is infinite where a strong product, or one above degree 2, "
                 'lacks its variables: use scale="link" there.'
             )
         raise MomentemError(message)
     if by_level:
-        return pd.DataFrame(found, table.index, list(spec.outcome_levels))
-    mean = spec.design.outcome_centre + spec.design.outcome_spread * found[:, 0]
+        return pd.DataFrame(found, table.index, list(view.equation.levels))
     if not sd:
-        return pd.Series(mean, table.index, name=spec.outcome_label)
-    sds = spec.design.outcome_spread * np.sqrt(np.maximum(found[:, 1], 0))
-    return pd.DataFrame({"mean": mean, "sd": sds}, table.index)
+        return pd.Series(found[:, 0], table.index, name=view.equation.label)
+    return pd.DataFrame(found, table.index, ["mean", "sd"])
 
 
-def _moments(
-    spec: Specification, estimates: Estimates, prediction: Prediction, scale: Scale
-) -> Floats:
-    """Each level's probability, or else the mean and variance."""
-    if scale == "link":
-        moments = prediction.of_regression()
-        moments[:, 0] -= spec.design.dropped_intercept @ np.append(estimates.parameters.theta, 1)
-        return moments
-    if not spec.outcome_levels:
-        return prediction.of_outcome()
-    chances = prediction.of_levels(len(spec.outcome_levels))
-    if spec.equations.family.takes == "ordered levels":
-        return chances
-    return np.column_stack([chances[:, 1], chances.prod(axis=1)])
+def predict_rows(view: EquationView, sample: Sample, scale: Scale = "response") -> Floats:
+    """Rows × (mean, SD) in the outcome's units, or × an ordinal outcome's levels."""
+    system, design = view.spec.system.mixture(view.estimates.components), view.design
+    as_written = replace(system.final.regression, offset=design.offset)
+    system = system.with_final(replace(system.final, regression=as_written))
+    with one_blas_thread(), np.errstate(all="ignore"):
+        prediction = Prediction(system, view.estimates.parameters, sample)
+        if scale == "link":
+            found = prediction.moments_of_f()
+            found[:, 0] -= design.dropped_intercept @ np.append(view.theta, 1)
+        else:
+            found = view.family.predict(prediction, view.ancillary)
+        if scale == "response" and view.family.takes == "ordered levels":
+            return found
+        found[:, 1] = np.sqrt(np.maximum(found[:, 1], 0))
+        return found * design.outcome_spread + [design.outcome_centre, 0]
+
+
+def fitted_values(estimation: Estimation) -> Floats:
+    """E[Y | a row's observed predictors] in the table's order, or each ordered level's chance."""
+    view, rows, table = (
+        estimation.estimates.equation(),
+        estimation.model.rows,
+        estimation.model.table,
+    )
+    unseen = replace(rows.sample, y=np.full_like(rows.sample.y, np.nan), n_complete=0)
+    found = predict_rows(view, with_exact_rules(view.spec.system, unseen))[rows.order.argsort()]
+    if view.family.takes == "ordered levels":
+        return found
+    if (is_infinite := ~np.isfinite(found[:, 0])).any():
+        raise MomentemError(
+            f"The mean count is infinite in {table.row(is_infinite)}, where a strong "
+            'product, or one above degree 2, lacks its variables. Use predict with scale="link", '
+            "or plot_diagnostics."
+        )
+    return found[:, 0]
+
+
+def residuals(estimation: Estimation) -> Floats:
+    """The outcome less its fitted value. For ordered levels, P(Y < y) - P(Y > y)."""
+    spec, (sample, order, *_) = estimation.model.spec, estimation.model.rows
+    written, first = outcome_as_written(spec, sample), sample.first_case[:-1]
+    # Where it holds a missing factor, the outcome as written differs between a row's cases.
+    is_known = np.minimum.reduceat(written, first) == np.maximum.reduceat(written, first)
+    y, fitted = (
+        np.where(is_known, written[first], np.nan)[order.argsort()],
+        fitted_values(estimation),
+    )
+    if fitted.ndim == 1:
+        return y - fitted
+    found: Floats = (fitted * np.sign(y[:, None] - np.arange(fitted.shape[1]))).sum(axis=1)
+    return found

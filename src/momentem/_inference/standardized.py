@@ -5,30 +5,27 @@ import numpy as np
 from momentem._engine.arrays import Floats
 from momentem._errors import MomentemError
 from momentem._formula.polynomials import Polynomial, add, as_matrix, constant, degree, multiply
-from momentem._inference.estimates import Estimates
-from momentem._model.specification import Specification
+from momentem._inference.estimates import EquationView, Estimates
 
 
-def standardized_coefficients(spec: Specification, estimates: Estimates) -> Floats:
+def standardized_coefficients(view: EquationView) -> Floats:
     """The fitted function again, in terms whose factors are z-scores by the ML means and SDs."""
-    design, z_scores = spec.design, _ZScores(spec, estimates)
+    design, z_scores, (mean, variance) = view.design, _ZScores(view.estimates), view.outcome_moments
     terms = [multiply(*(z_scores.of_factor(dict(f)) for f in term)) for term in design.factors]
     # An offset has no coefficient, so only its mean counts, in the intercept.
     offset = {
         m: value for m, value in zip(design.basis, design.stated_offset, strict=True) if value
     }
-    on_basis = (
-        design.restriction @ estimates.parameters.theta + design.offset - design.stated_offset
-    )
-    level = z_scores.mean_of(offset) - estimates.mean[-1]
+    on_basis = design.restriction @ view.theta + design.offset - design.stated_offset
+    level = z_scores.mean_of(offset) - mean
     function = add(dict(zip(design.basis, on_basis, strict=True)), constant(level))
 
     monomials = set(function).union(*terms)
-    if not spec.equations.family.has_intercept:
+    if not view.family.has_intercept:
         monomials.discard(())  # the thresholds take up any constant
     polynomials = [{m: p[m] for m in monomials & p.keys()} for p in [*terms, function]]
     matrix = as_matrix(polynomials, sorted(monomials))
-    columns, wanted = matrix[:, :-1], matrix[:, -1] / np.sqrt(estimates.cov[-1, -1])
+    columns, wanted = matrix[:, :-1], matrix[:, -1] / np.sqrt(variance)
     solution: Floats = np.linalg.lstsq(columns, wanted, rcond=None)[0]
     if np.abs(columns @ solution - wanted).max() > 1e-7 * max(1, np.abs(wanted).max()):
         raise MomentemError(
@@ -39,7 +36,8 @@ def standardized_coefficients(spec: Specification, estimates: Estimates) -> Floa
 
 
 class _ZScores:
-    def __init__(self, spec: Specification, estimates: Estimates) -> None:
+    def __init__(self, estimates: Estimates) -> None:
+        spec = estimates.spec
         self.place = {name: place for place, name in enumerate(spec.coordinates)}
         self.mean, self.cov = estimates.mean, estimates.cov
         self.numbers = {v.name: v for v in spec.variables if not v.categorical}

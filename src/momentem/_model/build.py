@@ -6,32 +6,33 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from formulaic.parser.types import Factor
 
 from momentem._engine.arrays import Floats, Ints, cholesky
-from momentem._engine.outcomes.choice import FAMILIES
+from momentem._engine.family import family_class
+from momentem._engine.sample import Sample
 from momentem._errors import MomentemError, warn
 from momentem._formula import expressions
-from momentem._formula.contrasts import directions
+from momentem._formula.contrasts import Coding, directions
 from momentem._formula.factors import FactorReader
 from momentem._formula.moments import JointMoments, Moments, Standardiser
-from momentem._formula.offsets import split_offsets
 from momentem._formula.outcomes.continuous import read_outcome, warn_of_lost_rows
 from momentem._formula.outcomes.discrete import read_discrete_outcome
 from momentem._formula.parsing import parse_formula
-from momentem._formula.polynomials import Monomial, Polynomial, add
+from momentem._formula.polynomials import Monomial, Polynomial, add, degree
 from momentem._formula.syntax.arguments import FACTORS
 from momentem._formula.syntax.names import parse_factor
-from momentem._formula.terms import design_columns
+from momentem._formula.terms import DesignColumn, design_columns, split_offsets
 from momentem._formula.variables.in_use import VariablesInUse
 from momentem._formula.variables.variable import Variable
-from momentem._model import factor_facts
 from momentem._model.design import Design, build_design, without_intercept
 from momentem._model.ready_made import warn_of_ready_made
 from momentem._model.rows import Rows, arrange_rows
-from momentem._model.specification import Specification
+from momentem._model.specification import Specification, WrittenEquation
 from momentem._model.survey import read_clusters, read_weights, require_two_clusters
-from momentem._table.table import Table
+from momentem._table.names import FROM_FILE
+from momentem._table.table import Table, as_floats, is_number
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,10 @@ class Model:
     # The moments that center() and scale() took for incomplete variables. The fit revises them.
     assumed: list[tuple[dict[str, float], Moments]]
     table: Table  # the rows that are used
+
+    @property
+    def sample(self) -> Sample:
+        return self.rows.sample
 
 
 class ModelBuilder:
@@ -58,7 +63,7 @@ class ModelBuilder:
         family: str = "gaussian",
         link: str = "identity",
     ) -> None:
-        self.family, self.link = FAMILIES[family], link
+        self.family, self.link = family_class(family), link
         table = Table(data)
         named = {table.find(name) for name in [*auxiliary, weights, cluster] if name is not None}
 
@@ -106,11 +111,11 @@ class ModelBuilder:
             offset = add(offset, reader.polynomial(tree))
         in_formula = {n for p in [offset, *(c.polynomial for c in columns)] for m in p for n in m}
         auxiliary = self._read_auxiliary(reader, in_formula)
-        own = FactorReader(self.outcomes, standardiser)
+        of_outcome = FactorReader(self.outcomes, standardiser)
         written = (
-            read_outcome(self.trees[label], own, self.predictors)
+            read_outcome(self.trees[label], of_outcome, self.predictors)
             if self.family.takes == "numbers"
-            else read_discrete_outcome(self.trees[label], own, self.family.takes)
+            else read_discrete_outcome(self.trees[label], of_outcome, self.family.takes)
         )
         outcome = written.variable
         if outcome.name in self.predictors.variables:
@@ -132,23 +137,22 @@ class ModelBuilder:
         design = build_design(columns, held_at_zero, written, offset)
         if not self.family.has_intercept:
             design, columns = _with_thresholds(design), columns[1:]
-        scores = factor_facts.scores(codings, reader.scores)
+        scores = _scores(codings, reader.scores)
         spec = Specification(
             formula=self.formula,
-            outcome_label=label,
-            outcome=outcome,
-            family=self.family.name,
-            link=self.link,
+            equations=[
+                WrittenEquation(
+                    label, outcome, self.family.name, self.link, _terms(columns), design
+                )
+            ],
             variables=list(self.predictors.variables.values()),
             auxiliary=[variable.name for variable in auxiliary],
-            aliases=factor_facts.aliases(codings),
+            aliases=_aliases(codings),
             scores=scores,
-            ranges=factor_facts.ranges(scores, self.predictors),
-            terms=factor_facts.terms(columns),
+            ranges=_ranges(scores, self.predictors),
             labels=self.labels,
             contrasts=dict(pair for c in codings.values() for pair in directions(c).items()),
             fixed=self._fixed_coordinates(outcome),
-            design=design,
             scope=self.scope,
         )
         _refuse_scarce(spec)
@@ -163,7 +167,7 @@ class ModelBuilder:
         label = self.parsed.outcome.expr
         warn_of_lost_rows(label, outcome, self.predictors)
         warn_of_ready_made(self.formula, self.predictors, auxiliary)
-        if outcome.levels and self.family.is_normal:
+        if outcome.levels and self.family.takes == "numbers":
             warn(
                 f"The outcome {label} has two values, but the model takes it to be normal given "
                 "the predictors. This is a linear probability model. For a logistic regression, "
@@ -223,3 +227,53 @@ def _refuse_scarce(spec: Specification) -> None:
                 f"{variable.name} is observed in {variable.count} rows, and its regression on the "
                 f"other predictors needs at least {needed}. Drop it, or use fewer predictors."
             )
+
+
+def _aliases(codings: dict[str, Coding]) -> dict[str, tuple[str, float, float]]:
+    found = {}
+    for name, coding in codings.items():
+        polynomial = coding.full.get(name, {})
+        match [monomial for monomial in polynomial if monomial]:
+            case [(variable,)]:
+                found[name] = variable, polynomial.get((), 0.0), polynomial[variable,]
+    return found
+
+
+def _scores(codings: dict[str, Coding], inside: dict[str, Polynomial]) -> dict[str, Polynomial]:
+    single = {name: coding.full[name] for name, coding in codings.items() if name in coding.full}
+    single |= inside
+    return {name: p for name, p in single.items() if degree(p) == 1 and len(p.keys() - {()}) > 1}
+
+
+def _terms(columns: list[DesignColumn]) -> dict[str, list[int]]:
+    found: dict[str, list[int]] = {}
+    for place, column in enumerate(columns):
+        found.setdefault(column.term, []).append(place)
+    return found
+
+
+def _ranges(
+    of_scores: dict[str, Polynomial], in_use: VariablesInUse
+) -> dict[str, tuple[float, float]]:
+    table = in_use.table
+    sources = (name for v in in_use.variables.values() if v.code for name in v.sources)
+    values = {
+        name: as_floats(table.column(name)) for name in sources if is_number(table.column(name))
+    }
+    for name, score in of_scores.items():
+        values[name] = np.full(len(table), score.get((), 0.0))
+        for (item,) in (monomial for monomial in score if monomial):
+            values[name] += score[item,] * in_use.variables[item].encode(in_use.values[item])[0]
+    finite = {name: given[np.isfinite(given)] for name, given in values.items()}
+    return {name: (float(v.min()), float(v.max())) for name, v in finite.items() if len(v)}
+
+
+def columns_used(formula: str, others: list[str], available: list[str]) -> list[str]:
+    """`others` are the auxiliary variables, weights and clusters."""
+    header = pd.DataFrame(columns=available)
+    header.attrs[FROM_FILE] = True
+    table = Table(header)
+    parsed = parse_formula(formula, available, lambda _: available)
+    factors = [parsed.outcome, *parsed.factors, *(auxiliary_factor(name, table) for name in others)]
+    trees = (parse_factor(factor, table, {}) for factor in factors)
+    return list(dict.fromkeys(name for tree in trees for name in expressions.sources(tree)))

@@ -12,7 +12,7 @@ from momentem._formula.outcomes.continuous import Outcome
 from momentem._formula.polynomials import TOO_LARGE, Monomial, Polynomial, as_matrix, degree
 from momentem._formula.terms import DesignColumn
 
-ROUNDING = 1e-13
+ROUNDING = 1e-13  # relative: some hundreds of a double's last digit, from an LU factorisation
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,10 @@ from momentem._formula.variables.variable import Variable
 # The product must leave at most this share of what its two parts leave unexplained; or the larger
 # share, if rounding accounts for all that is left.
 EXACT, ROUNDED = 1e-4, 0.4
-_SPARE_ROWS, _MOST_ROWS, _MOST_LEVELS, _MOST_COLUMNS = 12, 500, 10, 60
+_SPARE_ROWS = 12  # beyond the columns; with fewer, they would span a product by chance
+_MOST_ROWS = 500  # an exact relation shows in few rows, and this runs before every fit
+_MOST_LEVELS = 10  # nobody makes a product by hand with a larger factor's dummies
+_MOST_COLUMNS = 60  # with more, the pairs of complete columns would take longer than the fit
 
 
 class _Column(NamedTuple):
@@ -152,7 +155,8 @@ def _message(formula: str, found: dict[str, tuple[Variable, Variable]]) -> str:
         formula, count = re.subn(
             typed, term.replace("\\", r"\\"), formula, flags=0 if exact else re.IGNORECASE
         )
-        formula += "" if count else f" - `{name}` + {term}"  # a dot stood for it
+        if not count:  # a dot stood for it
+            formula += f" - `{name}` + {term}"
         kind = "square of" if first is second else f"product of {first.name} and"
         facts.append(f"{name} is the {kind} {second.name}")
     return (

@@ -1,4 +1,4 @@
-"""Rows grouped by missingness pattern, as the engine's arrays."""
+"""Rows, the fit's or new ones, grouped by missingness pattern as the engine's arrays."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -10,14 +10,16 @@ from momentem._engine.posteriors.grids import assign_roles
 from momentem._engine.sample import Sample
 from momentem._errors import MomentemError
 from momentem._formula.limits import MOST_CASE_CELLS
+from momentem._formula.variables.values import goes_by_row, read_values
 from momentem._formula.variables.variable import Variable
 from momentem._model.specification import Specification
+from momentem._table.table import Table
 
 
 class Rows(NamedTuple):
     sample: Sample
     order: Ints  # where each of the sample's rows is in the table
-    missing: Flags  # patterns × (the outcome, the Gaussian variables, the incomplete factors)
+    missing: Flags  # patterns × Specification.modelled
     counts: Ints  # of rows in each pattern
 
     @property
@@ -41,7 +43,7 @@ def arrange_rows(
     incomplete = [y, *(values[variable.name] for variable in spec.gaussians + spec.discretes)]
     order, missing, counts = group_patterns(np.array([np.isnan(v) for v in incomplete]).T)
     q = len(spec.gaussians)
-    roles = assign_roles(spec.equations, missing[:, 1 : q + 1], ~missing[:, 0], rule)
+    roles = assign_roles(spec.system, missing[:, 1 : q + 1], ~missing[:, 0], rule)
 
     sizes = [len(variable.levels) for variable in spec.discretes]
     per_row = np.where(missing[:, q + 1 :], np.array(sizes, int), 1).prod(axis=1).repeat(counts)
@@ -59,11 +61,13 @@ def arrange_rows(
     x = np.empty((len(source), q))
     for place, variable in enumerate(spec.gaussians):
         (x[:, place],) = variable.encode(values[variable.name][source])
-    combination = np.ravel_multi_index(list(levels.values()), sizes) if sizes else 0 * source
+    combination = (
+        np.ravel_multi_index(list(levels.values()), sizes) if sizes else np.zeros_like(source)
+    )
     sample = Sample(
         known=_known(spec, values, source, levels),
         x=x,
-        y=spec.outcome.encode(y[source])[0] if spec.equations.family.is_normal else y[source],
+        y=spec.final.encode(y[source]),
         combination=np.asarray(combination),
         pattern=np.arange(len(counts), dtype=np.intc).repeat(counts).repeat(per_row),
         roles=np.ascontiguousarray(roles),
@@ -107,3 +111,47 @@ def _known(
         if len(monomial) != 1:
             known[:, place] = known[:, [spec.known[name,] for name in monomial]].prod(axis=1)
     return known
+
+
+def arrange_new_rows(spec: Specification, table: Table) -> Rows:
+    values, incomplete = {}, np.zeros(len(table), bool)
+    for variable in spec.variables:  # the auxiliary ones are last
+        is_auxiliary = variable.name in spec.auxiliary
+        is_left_out = is_auxiliary and not all(map(table.find, variable.sources))
+        given = np.full(len(table), np.nan) if is_left_out else _read(variable, table, spec)
+        missing = np.isnan(given)
+        # An auxiliary variable matters only where a predictor is missing.
+        needed = missing & incomplete if is_auxiliary else missing
+        incomplete |= needed
+        if variable.incomplete:
+            _require_known_values(variable, given, table)
+        elif needed.any():
+            raise MomentemError(
+                f"{variable.name} is missing in {table.row(needed)}. It was fully observed in the "
+                "fit, which therefore has no distribution for it. Fill it in, or drop those rows."
+            )
+        else:
+            given = np.where(missing, variable.low, given)
+        values[variable.name] = given
+    return arrange_rows(spec, np.full(len(table), np.nan), values, np.ones(len(table)), "contour")
+
+
+def _read(variable: Variable, table: Table, spec: Specification) -> Floats:
+    if variable.by_row:
+        given = read_values(variable, table, spec.scope)
+        # A dependence may show only now, as when outliers are clipped and the fit had none.
+        if not variable.code or variable.part or goes_by_row(variable, given, table, spec.scope):
+            return given
+    raise MomentemError(
+        f"{variable.name} depends on the other rows, so it would mean something else in "
+        "new data. Add it to the data as a column, or write its constants out, and refit."
+    )
+
+
+def _require_known_values(variable: Variable, given: Floats, table: Table) -> None:
+    is_binary = variable.levels and not variable.categorical
+    if is_binary and (other := ~(np.isnan(given) | np.isin(given, variable.levels))).any():
+        raise MomentemError(
+            f"{variable.name} is {given[other][0]:g} in {table.row(other)}, but was fitted as "
+            f"binary. Use {variable.low:g} or {variable.high:g}."
+        )

@@ -5,13 +5,16 @@ from functools import cached_property
 from math import prod
 from typing import Any
 
+from momentem._engine.arrays import Floats
 from momentem._engine.compiled.kernel_store import kernel_table
-from momentem._engine.equations import Equations
+from momentem._engine.family import Family, family_class
 from momentem._engine.features import Feature
-from momentem._engine.outcomes.choice import FAMILIES
-from momentem._engine.predictors.levels import LevelModel
-from momentem._engine.predictors.logit import Logit
 from momentem._engine.regression import Regression
+from momentem._engine.submodels.equation import Equation
+from momentem._engine.submodels.gaussian import GaussianModel
+from momentem._engine.submodels.levels import LevelModel
+from momentem._engine.submodels.logit import Logit
+from momentem._engine.system import System
 from momentem._errors import MomentemError
 from momentem._formula import limits
 from momentem._formula.polynomials import Monomial, Polynomial
@@ -21,13 +24,44 @@ from momentem._table.names import list_names
 
 
 @dataclass(frozen=True)
-class Specification:
-    formula: str
-    outcome_label: str
+class WrittenEquation:
+    """An equation in the user's terms."""
+
+    label: str  # its left side
     outcome: Variable
-    family: str
+    family_name: str
     link: str
-    variables: list[Variable]  # in the formula's order, then the auxiliary ones
+    terms: dict[str, list[int]]  # each term of the formula, and its columns of the design
+    design: Design
+
+    @property
+    def levels(self) -> tuple[Level, ...]:
+        """Of a binary or ordinal outcome, in rising order. The event is the second of two."""
+        return self.outcome.levels if self.outcome.categorical else ()
+
+    @cached_property
+    def family(self) -> Family:
+        return family_class(self.family_name)(self.link, len(self.levels), self.outcome.centre)
+
+    @property
+    def is_continuous(self) -> bool:
+        return self.family.takes == "numbers"
+
+    def encode(self, values: Floats) -> Floats:
+        """The engine's y: numbers are centred and scaled, and counts and levels are not."""
+        return self.outcome.encode(values)[0] if self.is_continuous else values
+
+    def decode(self, y: Floats) -> Floats:
+        return self.outcome.centre + self.outcome.spread * y if self.is_continuous else y
+
+
+@dataclass(frozen=True)
+class Specification:
+    """The equations, and the variables that they share."""
+
+    formula: str
+    equations: list[WrittenEquation]  # in the order of the system's
+    variables: list[Variable]  # the predictors in the formula's order, then the auxiliary ones
     auxiliary: list[str]
     # Factors such as scale(x), as (variable, a, b): the factor is a + b × the coordinate.
     aliases: dict[str, tuple[str, float, float]]
@@ -35,17 +69,24 @@ class Specification:
     scores: dict[str, Polynomial]
     # The lowest and highest observed values of each score, and of each column that is transformed.
     ranges: dict[str, tuple[float, float]]
-    terms: dict[str, list[int]]  # each term of the formula, and its columns of the design
     labels: dict[str, str]  # of the columns that the model uses, where the data had one
     contrasts: dict[str, dict[str, float]]  # see contrasts.directions
     fixed: list[str]  # the fully observed coordinates that the predictor model conditions on
-    design: Design
     scope: dict[str, Any]  # the user's own names that the formula refers to
 
     @property
-    def outcome_levels(self) -> tuple[Level, ...]:
-        """Of a binary or ordinal outcome, in rising order. The event is the second of two."""
-        return self.outcome.levels if self.outcome.categorical else ()
+    def final(self) -> WrittenEquation:
+        """The equation of `Sample.y`."""
+        return self.equations[-1]
+
+    @property
+    def outcomes(self) -> list[Variable]:
+        return [equation.outcome for equation in self.equations]
+
+    @property
+    def modelled(self) -> list[Variable]:
+        """The variables that have a distribution, in the order of the columns of `Rows.missing`."""
+        return [self.final.outcome, *self.gaussians, *self.discretes]
 
     # Incomplete variables go by name, so that the order of the terms changes nothing.
     @cached_property
@@ -67,45 +108,50 @@ class Specification:
     @cached_property
     def known(self) -> dict[Monomial, int]:
         """The columns of Sample.known, as products of coordinates that every case has."""
-        gaussian = set(map(_name, self.gaussians))
+        gaussian = self._gaussian_places
         monomials = [
             (),
             *((name,) for name in self.covariates + self.coordinates),
-            *self.design.basis,
+            *(monomial for equation in self.equations for monomial in equation.design.basis),
         ]
         parts = dict.fromkeys(tuple(n for n in m if n not in gaussian) for m in monomials)
         return {part: column for column, part in enumerate(parts)}
 
     @cached_property
-    def equations(self) -> Equations:
-        place = {variable.name: j for j, variable in enumerate(self.gaussians)}
-
-        def feature(monomial: Monomial) -> Feature:
-            known = tuple(name for name in monomial if name not in place)
-            return Feature(self.known[known], tuple(place[n] for n in monomial if n in place))
-
+    def system(self) -> System:
+        """The same model in the engine's terms."""
         self._refuse_if_too_large()
         sizes = [len(variable.levels) for variable in self.discretes]
-        design, outcome = self.design, self.outcome
-        names = [design.names[column] for column in design.pivots]
-        terms = [feature(monomial) for monomial in design.basis]
-        equations = Equations(
-            regression=Regression(terms, design.restriction, design.engine_offset, names),
-            family=FAMILIES[self.family](self.link, len(self.outcome_levels), outcome.centre),
-            levels=LevelModel(Logit.of_factors(sizes, 1 + len(self.fixed))) if sizes else None,
-            described=[feature((name,)) for name in self.coordinates],
-            covariate_names=["the intercept", *self.covariates],
-            gaussian_names=list(place),
+        system = System(
+            tuple(self._in_features(equation) for equation in self.equations),
+            GaussianModel(["the intercept", *self.covariates], [v.name for v in self.gaussians]),
+            LevelModel(Logit.of_factors(sizes, 1 + len(self.fixed))) if sizes else None,
+            described=tuple(self.feature((name,)) for name in self.coordinates),
         )
-        if equations.n_parameters > limits.MOST_PARAMETERS:
+        if system.layout.size > limits.MOST_PARAMETERS:
             raise MomentemError(
-                f"With its model for the incomplete predictors, this has {equations.n_parameters:,}"
-                f" parameters. The limit is {limits.MOST_PARAMETERS:,}. Use fewer predictors."
+                f"With its model for the incomplete predictors, this has {system.layout.size:,} "
+                f"parameters. The limit is {limits.MOST_PARAMETERS:,}. Use fewer predictors."
             )
-        kernel_table(
-            equations.regression.degree
-        )  # so that a missing build is reported before any work
-        return equations
+        for equation in system.equations:  # so that a missing build is reported before any work
+            kernel_table(equation.regression.degree)
+        return system
+
+    def feature(self, monomial: Monomial) -> Feature:
+        place = self._gaussian_places
+        known = tuple(name for name in monomial if name not in place)
+        return Feature(self.known[known], tuple(place[n] for n in monomial if n in place))
+
+    @cached_property
+    def _gaussian_places(self) -> dict[str, int]:
+        return {variable.name: j for j, variable in enumerate(self.gaussians)}
+
+    def _in_features(self, equation: WrittenEquation) -> Equation:
+        design = equation.design
+        names = [design.names[column] for column in design.pivots]
+        terms = [self.feature(monomial) for monomial in design.basis]
+        regression = Regression(terms, design.restriction, design.engine_offset, names)
+        return Equation(equation.label, regression, equation.family)
 
     def _refuse_if_too_large(self) -> None:
         if len(self.gaussians) > limits.MOST_INCOMPLETE_CONTINUOUS:

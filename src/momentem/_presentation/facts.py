@@ -1,71 +1,66 @@
-"""The facts of a fit in words, as the summary and the methods paragraph share them."""
+"""A fit in words: its facts, and what its variables and scales are called."""
 
-import numpy as np
-
-from momentem._inference.estimates import Estimates
-from momentem._model.specification import Specification
-from momentem._presentation.labels import outcome_name
+from momentem._inference.estimates import EquationView, Estimates
+from momentem._inference.probing.effects import OutcomeScale
+from momentem._model.specification import Specification, WrittenEquation
 
 
-def list_facts(
-    spec: Specification, estimates: Estimates, criteria: tuple[float, float] | None
-) -> dict[str, str]:
-    n, lost = estimates.nobs, estimates.nobs - complete_rows(spec, estimates)
-    state = "yes, in" if estimates.converged else "NO, stopped after"
+def list_facts(view: EquationView, criteria: tuple[float, float] | None) -> dict[str, str]:
+    n, lost = view.estimates.nobs, view.estimates.nobs - complete_rows(view.estimates)
+    state = "yes, in" if view.estimates.converged else "NO, stopped after"
     facts = {
-        "Formula": spec.formula,
-        "Family": f"{spec.family}, {spec.link} link" if spec.family != "gaussian" else "",
-        "Event": describe_event(spec) if spec.family == "binomial" else "",
-        "Levels": describe_levels(spec) if spec.family == "ordinal" else "",
-        "Auxiliary": ", ".join(spec.auxiliary),
+        "Formula": view.spec.formula,
+        "Family": ""
+        if view.equation.is_continuous
+        else f"{view.family.name}, {view.family.link} link",
+        "Event": describe_event(view) if view.family.takes == "two levels" else "",
+        "Levels": describe_levels(view) if view.family.takes == "ordered levels" else "",
+        "Auxiliary": ", ".join(view.spec.auxiliary),
         "Rows used": f"{n:,} (listwise deletion would lose {lost:,}, or {lost / n:.0%})",
-        "Method": describe_method(estimates),
-        "Converged": f"{state} {counted(estimates.n_iter, 'iteration')}",
-        "Standard errors": describe_errors(estimates),
+        "Method": describe_method(view.estimates),
+        "Converged": f"{state} {counted(view.estimates.n_iter, 'iteration')}",
+        "Standard errors": describe_errors(view.estimates),
     }
-    if estimates.llf is not None:
+    if view.estimates.llf is not None:
         more = f"AIC {criteria[0]:.1f}, BIC {criteria[1]:.1f}" if criteria else "weighted"
-        facts["Log-likelihood"] = f"{estimates.llf:.2f} ({more})"
-    if estimates.rsquared is not None:
-        scale = np.exp(estimates.parameters.own[0]) * spec.design.outcome_spread**2
-        facts["R-squared"] = f"{estimates.rsquared:.3f} (residual variance {scale:.5g})"
+        facts["Log-likelihood"] = f"{view.estimates.llf:.2f} ({more})"
+    if view.rsquared is not None:
+        facts["R-squared"] = f"{view.rsquared:.3f} (residual variance {view.residual_variance:.5g})"
     return {name: value for name, value in facts.items() if value}
 
 
-def complete_rows(spec: Specification, estimates: Estimates) -> int:
+def complete_rows(estimates: Estimates) -> int:
     """Those that listwise deletion keeps."""
-    return sum(p.count for p in estimates.patterns if set(p.missing) <= set(spec.auxiliary))
+    auxiliary = set(estimates.spec.auxiliary)
+    return sum(p.count for p in estimates.patterns if set(p.missing) <= auxiliary)
 
 
-def describe_model(spec: Specification) -> str:
-    kind = "logistic" if spec.link == "logit" else spec.link
-    names = {"gaussian": "linear", "binomial": kind, "ordinal": f"ordinal {kind}"}
-    names |= {"poisson": "Poisson", "negative_binomial": "negative binomial"}
-    return f"{names.get(spec.family, spec.family)} regression"
+def describe_model(view: EquationView) -> str:
+    return f"{view.family.title} regression"
 
 
-def describe_event(spec: Specification) -> str:
-    other, event = spec.outcome_levels
-    return f"{outcome_name(spec)} = {event} (against {other})"
+def describe_event(view: EquationView) -> str:
+    other, event = view.equation.levels
+    return f"{outcome_name(view.equation)} = {event} (against {other})"
 
 
-def describe_levels(spec: Specification) -> str:
-    return " < ".join(map(str, spec.outcome_levels))
+def describe_levels(view: EquationView) -> str:
+    return " < ".join(map(str, view.equation.levels))
 
 
-def describe_listwise(spec: Specification, estimates: Estimates, is_possible: bool) -> str:
+def describe_listwise(view: EquationView, is_possible: bool) -> str:
     if not is_possible:
         return "Listwise deletion leaves too few rows to fit this model."
-    method = "least squares" if spec.equations.family.is_normal else describe_model(spec)
-    return f"Listwise: {method} on the {complete_rows(spec, estimates):,} complete rows."
+    method = "least squares" if view.equation.is_continuous else describe_model(view)
+    return f"Listwise: {method} on the {complete_rows(view.estimates):,} complete rows."
 
 
 def describe_method(estimates: Estimates) -> str:
     if estimates.averaged_with:
-        sizes = f"{len(estimates.components.parts)} and {estimates.averaged_with}"
+        sizes = f"{estimates.components} and {estimates.averaged_with}"
         return f"flexible, from mixtures of {sizes} components"
     if estimates.options.flexible:
-        return f"flexible, with {counted(len(estimates.components.parts), 'component')}"
+        return f"flexible, with {counted(estimates.components, 'component')}"
     grid = f"a grid of at least {estimates.options.grid_points:,} points a row"
     return {
         "contour": "hybrid EM, with the contour rule",
@@ -88,3 +83,46 @@ def describe_errors(estimates: Estimates) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
+
+
+def label_of(name: str, spec: Specification) -> str:
+    """A column's label. np.log(x) and center(x) keep their names, being in other units."""
+    if name in spec.scores and name.startswith("I("):
+        return name[2:-1]
+    plain = {v.name: v.sources[0] for v in spec.outcomes + spec.variables if v.code is None}
+    return spec.labels.get(plain.get(name, name), name)
+
+
+def labelled_columns(spec: Specification) -> dict[str, str]:
+    columns = (source for variable in spec.outcomes + spec.variables for source in variable.sources)
+    return {column: spec.labels[column] for column in columns if column in spec.labels}
+
+
+def outcome_name(equation: WrittenEquation) -> str:
+    """y, where the formula has C(y, levels=[...])."""
+    is_column = equation.levels and equation.outcome.code is None
+    return equation.outcome.sources[0] if is_column else equation.label
+
+
+def describe_scale(scale: OutcomeScale, outcome: str) -> str:
+    """What is shown of the outcome, such as "probability of y = yes"."""
+    equation = scale.equation
+    linked = "log odds" if equation.link == "logit" else equation.link
+    kind = "probability" if scale.name == "response" else linked
+    if equation.family.takes == "two levels":
+        return f"{kind} of {outcome} = {equation.levels[1]}"
+    if len(scale.levels) == 1:
+        return f"probability of {outcome} = {scale.levels[0]}"
+    if scale.levels:
+        return f"probability of each level of {outcome}"
+    if equation.family.takes == "ordered levels":  # without a threshold it is no level's log odds
+        return f"linear predictor of {outcome} ({linked} scale)"
+    if equation.link == "identity":
+        return outcome
+    return f"{linked} of expected {outcome}" if scale.name == "link" else f"expected {outcome}"
+
+
+def scale_notes(scale: OutcomeScale) -> list[str]:
+    """A sentence, or none if the two scales are the same."""
+    shown = describe_scale(scale, outcome_name(scale.equation))
+    return [] if scale.equation.link == "identity" else [f"On the {scale.name} scale: the {shown}."]

@@ -11,9 +11,9 @@ from matplotlib.colors import ListedColormap
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from momentem._inference.probing.effects import OutcomeScale
 from momentem._inference.probing.fitted_function import Held
 from momentem._inference.probing.probes import Lines, SlopeCurve
-from momentem._inference.probing.response.scale import OutcomeScale
 from momentem._presentation.drawing import (
     COLOURS,
     DASHES,
@@ -26,7 +26,7 @@ from momentem._presentation.drawing import (
     prepare,
     wrap,
 )
-from momentem._presentation.labels import describe_scale, outcome_name
+from momentem._presentation.facts import describe_scale, outcome_name
 from momentem._presentation.probes import JohnsonNeyman, boundary_text, describe_held
 from momentem._presentation.tables import rounded
 
@@ -38,12 +38,12 @@ def interaction(
     lines: Lines, scale: OutcomeScale, label: Label, alpha: float, ax: Axes | None
 ) -> Axes:
     focal, across, curves, held = lines
-    outcome = label(outcome_name(scale.spec))
+    outcome = label(outcome_name(scale.equation))
     up = describe_scale(scale, outcome)
     ax = prepare(
         ax,
         label(focal.name),
-        up[0].upper() + up[1:] if scale.spec.link == "log" else f"Predicted {up}",
+        up[0].upper() + up[1:] if scale.equation.link == "log" else f"Predicted {up}",
     )
     # A label or a score's name is too long to repeat in every entry of the legend.
     titles = [label(name) for name in curves[0][0]]
@@ -80,7 +80,7 @@ def interaction(
         ax.set_xticks(range(len(across)), [literal(rounded(level)) for level in across])
     ax.margins(x=0.15 if focal.levels else 0)
     if not scale.is_linear:
-        ax.set_ylim(0, min(1, ax.get_ylim()[1]) if scale.spec.outcome_levels else None)
+        ax.set_ylim(0, min(1, ax.get_ylim()[1]) if scale.equation.levels else None)
     shapes = "Bars" if focal.levels else "Bands"
     _caption(ax, f"{shapes}: {confidence(alpha)} intervals", held)
     if keys:
@@ -112,7 +112,7 @@ def _styles(settings: list[tuple[Any, ...]], n_levels: int) -> list[tuple[list[A
 
 def johnson_neyman(found: JohnsonNeyman, slopes: SlopeCurve, label: Label, ax: Axes | None) -> Axes:
     focal, scale = slopes.focal, slopes.scale
-    outcome = describe_scale(scale, label(outcome_name(scale.spec)))
+    outcome = describe_scale(scale, label(outcome_name(scale.equation)))
     up = f"Slope of {outcome} on {label(found.focal)}"
     if focal.contrast:
         up = f"Difference in {outcome} by {label(focal.axis.name)}: {focal.contrast}"

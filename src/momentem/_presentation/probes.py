@@ -9,11 +9,11 @@ import pandas as pd
 
 from momentem._formula.variables.variable import Level
 from momentem._inference.estimates import Estimates
+from momentem._inference.probing.effects import OutcomeScale, Scale
 from momentem._inference.probing.fitted_function import Held
-from momentem._inference.probing.response.marginal import Step
-from momentem._inference.probing.response.scale import OutcomeScale, Scale
+from momentem._inference.probing.marginal import Change
 from momentem._presentation import tables
-from momentem._presentation.labels import scale_notes
+from momentem._presentation.facts import scale_notes
 from momentem._presentation.tables import rounded
 
 _MOST_ROWS = 60  # as pandas prints
@@ -161,7 +161,7 @@ def noted_effects(
 
 
 def _step_as_text(value: object) -> object:
-    if not isinstance(value, Step):
+    if not isinstance(value, Change):
         return value
     span = 0.0
     if isinstance(value.start, float) and isinstance(value.end, float):

@@ -8,12 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from momentem._engine.arrays import Floats
 from momentem._errors import MomentemError
-from momentem._inference.estimates import Estimates, Inference, Source, Verdict
-from momentem._inference.intervals import Contrasts, Intervals, wald_intervals
-from momentem._inference.thresholds import thresholds
-from momentem._model.specification import Specification
+from momentem._inference.estimates import EquationView, Estimates, Source, Verdict
+from momentem._inference.intervals import Inference, Intervals, wald_intervals
 from momentem._presentation import tables
 from momentem._presentation.facts import describe_listwise, describe_model, list_facts
 from momentem._presentation.tables import Cells
@@ -33,25 +30,27 @@ class FamilyTable(NamedTuple):
 
 
 def family_tables(
-    spec: Specification, coefficients: Intervals, values: Floats, inference: Inference, alpha: float
+    view: EquationView, coefficients: Intervals, inference: Inference, alpha: float
 ) -> dict[str, FamilyTable]:
-    """By their keys in JSON. `values` are θ and the family's own parameters."""
+    """By their keys in JSON."""
+
+    def of_kind(kind: str) -> pd.DataFrame:
+        found = wald_intervals(view.table.contrasts_of(kind), view.values, inference, alpha)
+        return _frame(found, view.table.terms(kind))
+
     found = {}
-    if kind := _RATIOS.get(spec.link):
-        found[f"{kind}_ratios"] = _ratios(spec, kind, coefficients)
-    if spec.family == "ordinal":
-        names, contrasts = thresholds(spec)
-        table = _frame(wald_intervals(contrasts, values, inference, alpha), names)
-        function = "logistic" if spec.link == "logit" else "normal"
+    if kind := _RATIOS.get(view.family.link):
+        found[f"{kind}_ratios"] = _ratios(view, kind, coefficients)
+    if view.table.terms("threshold"):
+        function = "logistic" if view.family.link == "logit" else "normal"
         note = (
             "Thresholds: the probability of a level or a lower one is F(threshold - linear "
             f"predictor), with F the {function} distribution function. So a positive coefficient "
             "favours the higher levels."
         )
-        found["thresholds"] = FamilyTable("Thresholds", table, note)
-    if spec.family == "negative_binomial":
-        last = Contrasts(np.eye(len(values))[-1:], np.zeros(1))
-        logged = _frame(wald_intervals(last, values, inference, alpha), ["dispersion"])
+        found["thresholds"] = FamilyTable("Thresholds", of_kind("threshold"), note)
+    if view.table.terms("dispersion"):
+        logged = of_kind("dispersion")
         table = _exponentiated(logged)
         table.insert(1, "se", table["estimate"] * logged["se"])
         note = "The variance is mean + dispersion * mean^2. That interval is made on the log scale."
@@ -59,14 +58,14 @@ def family_tables(
     return found
 
 
-def _ratios(spec: Specification, kind: str, coefficients: Intervals) -> FamilyTable:
-    title, design = f"{kind.capitalize()} ratios", spec.design
-    meaning = ", for being above any given level" if spec.family == "ordinal" else ""
+def _ratios(view: EquationView, kind: str, coefficients: Intervals) -> FamilyTable:
+    title, design = f"{kind.capitalize()} ratios", view.design
+    meaning = ", for being above any given level" if view.family.takes == "ordered levels" else ""
     note = f"{title}: exp(coef){meaning}."
     if "Intercept" in design.names:
         note += f" The intercept's is the baseline {kind}."
     if any(len(factors) > 1 for factors in design.factors):
-        outcome = "probability" if spec.outcome_levels else "expected count"
+        outcome = "probability" if view.equation.levels else "expected count"
         note += (
             f" A product's is a ratio of {kind} ratios, and its factors' own hold where the others "
             f"are 0. For the interaction in the {outcome}, use marginal effects."
@@ -160,47 +159,45 @@ class Summary:
 
 
 def summarise(
-    spec: Specification,
-    estimates: Estimates,
+    view: EquationView,
     source: Source,
     criteria: tuple[float, float] | None,
     alpha: float,
     listwise: bool,
     find_verdict: FindVerdict | None,
 ) -> Summary:
-    design, k, values = spec.design, len(spec.design.names), estimates.parameters.of_outcome
+    k, values = len(view.design.names), view.values
     try:
-        inference, fmi, failure = source.inference, source.missing_information, []
+        inference, fmi, failure = view.inference(source.inference), source.missing_information, []
     except MomentemError as error:
-        if estimates.converged:
+        if view.estimates.converged:
             raise
         # The table must still be there to say that the fit did not converge.
         blank = np.full((len(values), len(values)), np.nan)
-        inference, fmi, failure = Inference(blank, k, 1, np.inf), np.full(k, np.nan), [str(error)]
-    contrasts = Contrasts(design.transform, design.shift)
-    coefficients = wald_intervals(contrasts, values, inference, alpha)
-    frame = pd.DataFrame({"term": spec.design.names, **coefficients._asdict(), "fmi": fmi})
+        inference, fmi, failure = Inference(blank, 1, np.inf), np.full(k, np.nan), [str(error)]
+    coefficients = wald_intervals(view.coefficients, values, inference, alpha)
+    frame = pd.DataFrame({"term": view.design.names, **coefficients._asdict(), "fmi": fmi})
     test = "z" if np.isinf(inference.df) else "t"
     limits = [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
     header = ["", "coef", "std err", test, f"P>|{test}|", *limits, "FMI"]
-    notes = failure + _notes(spec, estimates, inference)
+    notes = failure + _notes(view, inference)
     if listwise and (deleted := source.listwise):
         frame = frame.assign(
             listwise_estimate=deleted.params, listwise_se=deleted.bse, listwise_p=deleted.pvalues
         )
-        listwise_test = "t" if spec.equations.family.is_normal or estimates.n_clusters else "z"
+        listwise_test = "t" if view.equation.is_continuous or view.estimates.n_clusters else "z"
         header += ["listwise", "std err", f"P>|{listwise_test}|"]
     if listwise:
-        notes.append(describe_listwise(spec, estimates, source.listwise is not None))
+        notes.append(describe_listwise(view, source.listwise is not None))
 
     cells = [header, *tables.cells(frame)[1:]]
-    of_family = family_tables(spec, coefficients, values, inference, alpha)
+    of_family = family_tables(view, coefficients, inference, alpha)
     if ratios := of_family.get("odds_ratios") or of_family.get("rate_ratios"):
         frame[["ratio", "ratio_lower", "ratio_upper"]] = ratios.frame.to_numpy()
-    kind = "Flexible" if estimates.options.flexible else "Maximum-likelihood"
-    model = "regression" if spec.family == "gaussian" else describe_model(spec)
-    title, facts = f"{kind} {model} with missing values", list_facts(spec, estimates, criteria)
-    patterns = _patterns(estimates)
+    kind = "Flexible" if view.estimates.options.flexible else "Maximum-likelihood"
+    model = "regression" if view.equation.is_continuous else describe_model(view)
+    title, facts = f"{kind} {model} with missing values", list_facts(view, criteria)
+    patterns = _patterns(view.estimates)
     return Summary(title, facts, frame, cells, of_family, limits, patterns, notes, find_verdict)
 
 
@@ -212,32 +209,32 @@ def _patterns(estimates: Estimates) -> Cells:
     return [["Missing", "rows", "MDP"], *rows]
 
 
-def _notes(spec: Specification, estimates: Estimates, inference: Inference) -> list[str]:
+def _notes(view: EquationView, inference: Inference) -> list[str]:
     notes = ["FMI: the fraction of a coefficient's information that is missing."]
     if np.isfinite(inference.df):
         factor = f", on standard errors multiplied by {inference.inflation:.3f} for the sample size"
         correction = "" if inference.inflation == 1 else factor
         notes.append(f"Tests and intervals use t({inference.df:.1f}){correction}.")
-    if estimates.options.flexible:
+    if view.estimates.options.flexible:
         notes.append(
             "Flexible: a mixture of regressions stands in for the missing values, and the "
             "coefficients estimate what your formula would have given had nothing been missing."
         )
-    notes += estimates.notes
+    notes += view.estimates.notes
     notes += [
         f"{v.name} is incomplete and has two values ({v.low:g} and {v.high:g}), so it is "
         "treated as binary."
-        for v in spec.discretes
+        for v in view.spec.discretes
         if not v.categorical
     ]
-    if spec.outcome.levels and spec.family == "gaussian":
+    if view.equation.outcome.levels and view.equation.is_continuous:
         notes.append(
             "The outcome has two values, so this is a linear probability model. For a logistic "
             'regression, use family="binomial".'
         )
-    if len(estimates.maxima) > 1:
+    if len(maxima := view.estimates.maxima) > 1:
         notes.append(
-            f"The starts reached {len(estimates.maxima)} maxima. This is the highest; the next has "
-            f"log-likelihood {estimates.maxima[1]:.2f}."
+            f"The starts reached {len(maxima)} maxima. This is the highest; the next has "
+            f"log-likelihood {maxima[1]:.2f}."
         )
     return notes

@@ -61,6 +61,3 @@ class Study:
         from momentem._study.run import conduct
 
         return conduct(self, folder, replications, jobs, scheduler, minutes)
-
-
-Design = Study  # as benchmarks/centred_study.py imports it

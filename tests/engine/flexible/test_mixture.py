@@ -7,10 +7,14 @@ from scipy import special, stats
 from support.data import knock_out, skewed
 
 import momentem
-from momentem._engine.flexible import mixture as mixture_module
-from momentem._engine.flexible.information import MixtureDerivatives
-from momentem._engine.flexible.mixture import Mixture
+from momentem._engine.flexible.projection import Projection
+from momentem._engine.flexible.selection import MIXTURE_ERROR
 from momentem._engine.loop.em import run_em
+from momentem._engine.loop.information import Derivatives
+from momentem._engine.loop.likelihood import Likelihood
+from momentem._engine.loop.newton import climb
+from momentem._engine.submodels.gaussian import GAMMA
+from momentem._engine.submodels.levels import SHARES
 
 
 @pytest.fixture(scope="module")
@@ -21,20 +25,20 @@ def projection():
 
 def on_a_grid(projection):
     """Each row's log-likelihood, and Σ E[u uᵀ] for u = (the working terms, y)."""
-    sample, at, regression = (
-        projection.sample,
-        projection.at,
-        projection.mixture.equations.regression,
+    sample, at, system = projection.sample, projection.at, projection.working.system
+    regression = system.final.regression
+    parts = list(
+        zip(*system.final.coefficients(at), at[GAMMA], system.gaussian.root(at), strict=True)
     )
     axis, step = np.linspace(-7, 9, 161, retstep=True)
     heights, gram = [], 0
     for known, given, y in zip(sample.known, sample.x, sample.y, strict=True):
         x = np.stack(np.meshgrid(*[axis if np.isnan(v) else [v] for v in given]), -1).reshape(-1, 2)
         terms = regression.at(np.tile(known, (len(x), 1)), x)
-        shares = special.log_softmax([0, at.alpha @ known[:2]])
+        shares = special.log_softmax([0, at[SHARES][0] @ known[:2]])
         logs, grams = [], []
-        for share, (theta, own, gamma, root, _) in zip(shares, at.parts, strict=True):
-            f, scale = terms @ regression.on_terms(theta), np.exp(own[0])
+        for share, (theta, ancillary, gamma, root) in zip(shares, parts, strict=True):
+            f, scale = terms @ regression.on_terms(theta), np.exp(ancillary[0])
             log = np.atleast_1d(
                 stats.multivariate_normal(known[:2] @ gamma, root @ root.T).logpdf(x)
             )
@@ -51,40 +55,68 @@ def on_a_grid(projection):
 def test_the_likelihood_and_the_reported_fit_match_a_grid(projection):
     heights, gram = on_a_grid(projection)
     assert_allclose(
-        projection.mixture.expect(projection.at).log_likelihood,
+        projection.working.expect(projection.at).log_likelihood,
         heights.sum(),
-        atol=len(heights) * mixture_module.MIXTURE_ERROR,
+        atol=len(heights) * MIXTURE_ERROR,
     )
-    user = projection.equations.regression
+    user = projection.equation.regression
     j, columns = len(user.terms), user.restriction
     theta = np.linalg.solve(columns.T @ gram[:j, :j] @ columns, columns.T @ gram[:j, -1])
-    assert_allclose(projection.parameters.theta, theta, atol=1e-7)
+    assert_allclose(projection.parameters[projection.equation.theta][0], theta, atol=1e-7)
 
 
 def test_a_rows_influence_is_the_derivative_in_its_weight(projection, monkeypatch):
-    monkeypatch.setattr(mixture_module, "MIXTURE_ERROR", 1e-10)
     monkeypatch.setattr("momentem._engine.flexible.projection.STEADYING", 0)
     monkeypatch.setattr("momentem._engine.flexible.projection.MOST_DRAWS", 2000)
     monkeypatch.setattr("momentem._engine.flexible.projection.DRAWS", 150_000)
-    working, sample, epsilon = (
-        projection.mixture.working,
+    system, sample, borrowed = (
+        projection.working.system,
         projection.sample,
-        projection.mixture.epsilon,
+        projection.working.borrowed,
     )
 
     def refit(weight, start):
-        mixture = Mixture(working, sample.reweighted(weight), epsilon)
+        mixture = Likelihood(system, sample.reweighted(weight), borrowed=borrowed)
         at = run_em(mixture, start, 1e-9, 1000).parameters
-        return type(projection)(projection.equations, mixture, at, projection.parameters)
+        return Projection(projection.equation, mixture, at, projection.parameters)
 
     exact = refit(sample.weight, projection.at)
     influence = exact.influence(exact.scores, exact.row_scores)
-    totals = MixtureDerivatives(exact.mixture, exact.at).scores(sample).sum(axis=0)
+    derivatives = Derivatives(exact.working, exact.at)
+    totals = derivatives.scores_along(derivatives.to_eta(np.eye(system.layout.size))).sum(axis=0)
     assert_allclose(totals, 0, atol=1e-4)
     nudge = np.random.default_rng(3).normal(size=sample.n_rows)
-    up, down = (refit(1 + sign * 1e-3 * nudge, exact.at).parameters.theta for sign in (1, -1))
+    up, down = (
+        refit(1 + sign * 1e-3 * nudge, exact.at).parameters[system.final.theta][0]
+        for sign in (1, -1)
+    )
     k = len(up)
     errors = np.linalg.norm(influence[:, :k], axis=0)
     assert_allclose(
         (up - down) / 2e-3 / errors, nudge @ influence[:, :k] / errors, atol=0.06
     )  # the draws' noise
+
+
+def test_a_mixtures_information_is_the_curvature_of_its_objective(projection):
+    system, sample = projection.working.system, projection.sample
+    mixture = Likelihood(system, sample, borrowed=projection.working.borrowed)
+    at, statistics, *_ = run_em(mixture, projection.at, 1e-9, 1000)
+    observed = Derivatives(mixture, at).information(statistics).observed
+    natural = system.gaussian.to_natural(at)
+
+    def height(change):
+        moved = system.gaussian.from_natural(natural.at(natural.vector + change))
+        return mixture.objective(moved, mixture.expect(moved))
+
+    for change in 1e-4 * np.random.default_rng(1).normal(size=(3, len(observed))):
+        bend = 2 * height(0) - height(change) - height(-change)
+        assert_allclose(change @ observed @ change, bend, rtol=1e-3)
+
+
+def test_newton_steps_finish_a_mixture_too(projection, monkeypatch):
+    monkeypatch.setattr("momentem._engine.loop.newton.LEAST_INTEGRALS", 0)
+    working = projection.working
+    mixture = Likelihood(working.system, working.sample, borrowed=working.borrowed)
+    plain, newton = (finish(mixture, projection.at, 1e-9, 1000) for finish in (run_em, climb))
+    assert newton.n_iter < plain.n_iter / 2
+    assert_allclose(newton.parameters.vector, plain.parameters.vector, atol=1e-6)

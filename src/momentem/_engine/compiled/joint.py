@@ -2,32 +2,24 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
-from momentem._engine.arrays import Floats, Ints, solve_lower
+from momentem._engine.arrays import Floats, Ints
 from momentem._engine.features import Features
-from momentem._engine.parameters import Parameters
 
 
 class Density(NamedTuple):
-    """p(y | f + shift), for each level of the outcome. A count or a number has one entry."""
+    """p(y | f + shift; φ), for each level of the outcome. A count or a number has one entry."""
 
     transforms: list[str]  # by their names in generated/transforms.pyx
-    own: Floats  # each one's phi
+    phi: Floats
     shift: Floats
-    is_normal: bool = False
 
 
-class Gaussian(NamedTuple):
+class GaussianPrior(NamedTuple):
+    """X | z ~ N(Γᵀz, Ω⁻¹)."""
+
     gamma: Floats
-    precision: Floats
+    precision: Floats  # Ω
     log_det_precision: float
-
-    @classmethod
-    def of(cls, parameters: Parameters) -> "Gaussian":
-        inverse_root = solve_lower(parameters.root, np.eye(len(parameters.root)))
-        log_det = -2 * float(np.log(parameters.root.diagonal()).sum())
-        return cls(np.ascontiguousarray(parameters.gamma), inverse_root.T @ inverse_root, log_det)
 
 
 class Axes(NamedTuple):
@@ -42,13 +34,15 @@ class Axes(NamedTuple):
 class FixedGrid(NamedTuple):
     """The paper's grid, laid over each row's X_M | x_O under the Gaussian `anchor`."""
 
-    anchor: Gaussian
+    anchor: GaussianPrior
     axes: Axes
 
 
 class Joint(NamedTuple):
+    """Of one component: x follows `gaussian`, and y `density` with f = termsᵀβ."""
+
     terms: Features
     beta: Floats
     density: Density
-    gaussian: Gaussian
+    gaussian: GaussianPrior
     grid: FixedGrid | None

@@ -1,103 +1,126 @@
-"""The complete rows together with draws for the others, and the user's model on them."""
+"""The complete rows together with draws for the others, and an equation fitted to them."""
 
+from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from momentem._engine.arrays import Floats
-from momentem._engine.equations import Equations
-from momentem._engine.features import pack
+from momentem._engine.compiled.pointwise import density_at
+from momentem._engine.features import BY_F, BY_PHI
+from momentem._engine.loop.em import Step, run_em
 from momentem._engine.parameters import Parameters
 from momentem._engine.posteriors.completion import Completed
-from momentem._engine.posteriors.expectations import Posterior, batches
 from momentem._engine.sample import Sample
-from momentem._engine.threads import ordered_map
+from momentem._engine.submodels.equation import Equation
 from momentem._errors import MomentemError
 
-NEWTON_TOL, MOST_NEWTON_STEPS = 1e-8, 100
+TOL = 1e-8  # as the usual fit's default
+MOST_STEPS = 100  # Newton's method needs under ten, unless there is no maximum
 
 
-class Scores(NamedTuple):
+class CaseScores(NamedTuple):
+    """Of complete data, for θ and κ."""
+
     by_case: Floats
-    information: Floats  # summed with their weights
-    curvature: Floats  # of each log-density in f, with its sign turned
+    information: Floats  # summed with the cases' weights
+    slope: Floats  # ∂log p/∂f, in each case
+    curvature: Floats  # -∂²log p/∂f²
     log_likelihood: float
 
 
 class FilledRows:
-    def __init__(self, equations: Equations, sample: Sample, completed: Completed) -> None:
-        self.equations, self._sample, self._completed = equations, sample, completed
-        own, drawn = sample.rows(0, sample.n_complete), completed.sample
+    def __init__(self, equation: Equation, sample: Sample, completed: Completed) -> None:
+        self.equation, self._sample, self._times = equation, sample, completed.times
+        given, drawn = sample.rows(0, sample.n_complete), completed.sample
         names = ("known", "x", "y", "combination", "weight")
-        joined = {
-            name: np.concatenate([getattr(own, name), getattr(drawn, name)]) for name in names
-        }
-        n = own.n_rows + drawn.n_rows
+        joined = {n: np.concatenate([getattr(given, n), getattr(drawn, n)]) for n in names}
+        n = given.n_rows + drawn.n_rows
         self.cases = replace(
             drawn, **joined, pattern=np.zeros(n, np.intc), first_case=np.arange(n + 1), n_complete=n
         )
-        self.row = np.concatenate([np.arange(own.n_rows), completed.row])  # of each case
+        self.row = np.concatenate([np.arange(given.n_rows), completed.row])  # of each case
+
+    @cached_property
+    def design(self) -> tuple[Floats, Floats]:
+        """d and the offset, in each case."""
+        regression = self.equation.regression
+        terms = regression.at(self.cases.known, self.cases.x)
+        return terms @ regression.restriction, terms @ regression.offset
 
     def by_row(self, by_case: Floats) -> Floats:
         """Each row's mean over its draws."""
         sums = np.array([np.bincount(self.row, column) for column in by_case.T], float).T
-        sums[self._sample.n_complete :] /= self._completed.times
+        sums[self._sample.n_complete :] /= self._times
         return sums
 
-    def scores(self, at: Parameters) -> Scores:
-        """For θ and the family's own parameters."""
-        family, regression = self.equations.family, self.equations.regression
-        posterior = Posterior(replace(self.equations, levels=None), at)
-        matrix, features = (
-            family.score_map(regression, at.own),
-            pack(family.score_features(regression)),
-        )
-        by_f = np.eye(len(matrix))[0]
+    def scores(self, at: Parameters) -> CaseScores:
+        """By the chain rule, through f and φ."""
+        family, y, w = self.equation.family, self.cases.y, self.cases.weight
+        (design, offset), ((theta,), (kappa,)) = self.design, self.equation.coefficients(at)
+        log_density, ratios = density_at(family.density(kappa), y, design @ theta + offset)
+        by_f, by_f_twice, by_phi, by_both, by_phi_twice = ratios
 
-        def of_batch(part: Sample) -> Scores:
-            found = posterior.integrate(part, features, pairs=True)
-            means, spread, with_f = found.expect(part.weight, by_f)
-            return Scores(
-                means @ matrix, -spread, -with_f[:, 0], float(part.weight @ found.log_likelihood)
-            )
+        rates = {BY_F: np.zeros((len(y), len(kappa))), BY_PHI: np.zeros((len(y), len(kappa)))}
+        for feature, rate in zip(
+            family.ancillary_features, family.ancillary_map(kappa), strict=True
+        ):
+            rates[feature.derivative][y == feature.level if feature.level >= 0 else ...] += rate
+        of_f, of_phi, k = np.hstack([design, rates[BY_F]]), rates[BY_PHI], len(theta)
 
-        parts = list(ordered_map(of_batch, batches(self.equations, self.cases, len(matrix))))
-        return Scores(
-            np.concatenate([part.by_case for part in parts]),
-            matrix.T @ np.sum([part.information for part in parts], axis=0) @ matrix,
-            np.concatenate([part.curvature for part in parts]),
-            sum(part.log_likelihood for part in parts),
-        )
+        by_case, curvature = of_f * by_f[:, None], by_f**2 - by_f_twice
+        by_case[:, k:] += of_phi * by_phi[:, None]
+        information = (of_f.T * (w * curvature)) @ of_f
+        across = (of_f.T * (w * (by_f * by_phi - by_both))) @ of_phi
+        information[:, k:] += across
+        information[k:] += across.T
+        information[k:, k:] += (of_phi.T * (w * (by_phi**2 - by_phi_twice))) @ of_phi
+        return CaseScores(by_case, information, by_f, curvature, float(w @ log_density))
 
-    def leverage(self, found: Scores) -> Floats:
-        """Of each row, on the regression's coefficients."""
-        regression = self.equations.regression
-        design = regression.at(self.cases.known, self.cases.x) @ regression.restriction
+    def leverage(self, found: CaseScores) -> Floats:
+        """Of each row, on θ."""
+        design, _ = self.design
         k = design.shape[1]
         reach = np.einsum("ij,ij->i", design @ np.linalg.inv(found.information)[:k, :k], design)
         return self.by_row((reach * found.curvature)[:, None])[:, 0] * self._sample.weight
 
-    @np.errstate(all="ignore")  # a step that overflows is halved
-    def solve(self, start: Parameters, correction: Floats) -> Parameters:
-        """Where the summed score plus a constant is zero, by Newton's method."""
-        at, k, total = start, len(start.theta), self._sample.weight.sum()
-        found, step = self.scores(at), None
-        for _ in range(MOST_NEWTON_STEPS):
-            if step is None:
-                score = self.cases.weight @ found.by_case + correction
-                values, vectors = np.linalg.eigh(found.information)
-                step = vectors @ (score @ vectors / abs(values))
-                if score @ step < NEWTON_TOL**2 * total:
-                    return at
-            step /= max(1, abs(step[k:]).max(initial=0))
-            moved = at._replace(theta=at.theta + step[:k], own=at.own + step[k:])
-            there = self.scores(moved)
-            if there.log_likelihood - found.log_likelihood + correction @ step > -1e-9 * total:
-                at, found, step = moved, there, None
-            else:
-                step = step / 2
+    def solve(self, start: Parameters, correction: Floats | float = 0.0) -> Parameters:
+        """Where the summed score plus a constant is zero."""
+        with suppress(MomentemError):
+            found = run_em(_Tilted(self, start, correction), start, TOL, MOST_STEPS)
+            if found.converged:
+                return found.parameters
         raise MomentemError(
             "The regression has no maximum once the missing values are filled in. Check for "
             "separation, or for a dispersion near 0, and simplify the model."
         )
+
+
+class _Tilted:
+    """The filled rows' log-likelihood plus correctionᵀ(θ, κ), to be climbed by Newton steps."""
+
+    is_exact, noise = False, 1e-9  # of rounding, in a sum over many draws
+
+    def __init__(self, filled: FilledRows, start: Parameters, correction: Floats | float) -> None:
+        self._filled, self._correction, self.expect = filled, correction, filled.scores
+        self._places = start.layout.columns(filled.equation.blocks)[0]
+        self.total_weight = float(filled.cases.weight.sum())
+
+    def objective(self, at: Parameters, found: CaseScores) -> float:
+        return found.log_likelihood + float(np.sum(self._correction * at.vector[self._places]))
+
+    def maximise(self, found: CaseScores, at: Parameters) -> Step:
+        score = self._filled.cases.weight @ found.by_case + self._correction
+        values, vectors = np.linalg.eigh(found.information)
+        step = vectors @ (score @ vectors / abs(values))
+        of_kappa = step[len(self._filled.equation.regression.names) :]
+        target = at.vector.copy()
+        target[self._places] += step / max(1, abs(of_kappa).max(initial=0))
+
+        def distance(other: Parameters) -> float:
+            gap = (other.vector - target)[self._places] @ vectors
+            return float(np.sqrt(gap**2 @ abs(values) / self.total_weight))
+
+        return Step(at.at(target), distance)

@@ -1,35 +1,36 @@
-"""The user's regression as complete data would have given it, under the working model.
+"""The user's equation as complete data would have given it, under the working model.
 
 Its coefficients solve Σ w·U = 0, where a row's U is the complete-data score averaged over the
 working posterior. docs/method.md derives the influence of a row,
 
     A⁻¹ (U + J·I⁻¹·S)        A = -Σ w·∂U/∂β        J = Σ w·Cov[score, the working model's score]
 
-For a normal outcome the kernels give β, A and U. Other scores are no polynomials, so there the
-kernels give the working model's own score, and draws from the posteriors the difference from that.
+If the family has sufficient statistics, the kernels give β and U. Other scores are no polynomials,
+so there the kernels give the working model's own score, and draws the difference from that.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property, reduce
 
 import numpy as np
 from scipy import linalg
 
 from momentem._engine.arrays import Floats
-from momentem._engine.equations import Equations
 from momentem._engine.features import pack
-from momentem._engine.flexible.filled_rows import FilledRows, Scores
-from momentem._engine.flexible.information import MixtureDerivatives
-from momentem._engine.flexible.mixture import Mixture
-from momentem._engine.outcomes.gaussian import residual
-from momentem._engine.parameters import Parameters, Statistics
+from momentem._engine.flexible.filled_rows import CaseScores, FilledRows
+from momentem._engine.loop.curvature import LEAST_SHARE
+from momentem._engine.loop.information import Derivatives
+from momentem._engine.loop.likelihood import Likelihood
+from momentem._engine.parameters import Parameters
 from momentem._engine.posteriors.completion import Completed, complete
-from momentem._engine.posteriors.expectations import Integrated, Posterior, batches
-from momentem._engine.predictors.components import Components
+from momentem._engine.posteriors.expectations import ERROR, Posterior, batches
 from momentem._engine.sample import Sample
+from momentem._engine.statistics import Statistics
+from momentem._engine.submodels.equation import Equation
 from momentem._engine.threads import ordered_map
 
-# Draws in all, and the least and most for a row.
+# Draws in all, which move an error by about 1%. A row needs a few for its variance, and gains
+# nothing from more than the last.
 DRAWS, FEWEST_DRAWS, MOST_DRAWS = 20_000, 4, 400
 # A mixture has nearly flat directions. Each is given at least this share of its complete-data
 # information, or now and then an error comes out many times too large.
@@ -37,143 +38,124 @@ STEADYING = 0.02
 
 
 class Projection:
-    """`start` is the user's model, fitted in the usual way."""
+    """`at` is the fit of the `working` model, and `start` the usual fit of the user's."""
 
     def __init__(
-        self, equations: Equations, mixture: Mixture, at: Components, start: Parameters
+        self, equation: Equation, working: Likelihood, at: Parameters, start: Parameters
     ) -> None:
-        self.equations, self.mixture, self.at, self._start = equations, mixture, at, start
-        self.sample = mixture.sample
-        self._posteriors = [Posterior(mixture.equations, part) for part in at.parts]
-        self._batches = batches(mixture.equations, self.sample, len(mixture.equations.statistics))
+        self.equation, self.working, self.at, self._start = equation, working, at, start
+        self.sample, self._posterior = working.sample, Posterior(working.system, at)
+        self._batches = batches(working.system, self.sample, len(working.system.features))
 
     @cached_property
     def statistics(self) -> Statistics:
-        """The working model's, over all its components."""
-
-        def of_batch(rows: Sample) -> Statistics:
-            found = [posterior.integrate_statistics(rows) for posterior in self._posteriors]
-            weights = rows.weight * self._shares(found)
-            return reduce(Statistics.plus, map(Posterior.add_up, self._posteriors, found, weights))
-
-        return reduce(Statistics.plus, ordered_map(of_batch, self._batches))
+        """The working model's, over all its components, and with nothing borrowed."""
+        found = ordered_map(self._posterior.statistics, self._batches)
+        return reduce(Statistics.plus, found).pooled()
 
     @cached_property
     def parameters(self) -> Parameters:
-        """Only θ and the family's own are new."""
-        family, start = self.equations.family, self._start
-        if not family.is_normal:
-            return self.filled.solve(start, self.sample.weight @ self._correction)
-        theta, own = family.start(self.equations.regression, self.statistics, start)
-        return start._replace(theta=theta, own=own)
+        """Of the user's model. Only θ and κ are new."""
+        if not self.equation.family.has_sufficient_statistics:
+            return self.filled.solve(self._start, self.sample.weight @ self._correction)
+        sums = self.working.system.sums_for(self.equation, self.statistics)
+        return self._start.replace(self.equation.start(sums, self._start))
 
     @cached_property
     def completed(self) -> Completed:
         """The seed is fixed, so that the same data always give the same fit."""
         incomplete = max(1, self.sample.n_rows - self.sample.n_complete)
         times = min(max(DRAWS // incomplete, FEWEST_DRAWS), MOST_DRAWS)
-        return complete(
-            self.mixture.equations, self.at, self.sample, times, np.random.default_rng(0)
-        )
+        return complete(self.working.system, self.at, self.sample, times, np.random.default_rng(0))
 
     @cached_property
     def filled(self) -> FilledRows:
-        return FilledRows(self.equations, self.sample, self.completed)
+        return FilledRows(self.equation, self.sample, self.completed)
 
     @cached_property
-    def scores(self) -> Scores:
+    def scores(self) -> CaseScores:
         """Of the filled rows, at the solution."""
         return self.filled.scores(self.parameters)
 
     @cached_property
     def row_scores(self) -> Floats:
         """U."""
-        if not self.equations.family.is_normal:
+        equation = self.equation
+        if not equation.family.has_sufficient_statistics:
             return self.filled.by_row(self.scores.by_case) + self._correction
-        regression, (theta, own, *_) = self.equations.regression, self.parameters
-        along, j = residual(regression, theta, len(self.statistics.gram)), len(regression.terms)
+        at = equation.coefficients(self.parameters)
+        return equation.family.expected_scores(equation.regression, at, self._products)
 
-        def of_component(found: Integrated) -> Floats:
-            means, _, covariances = found.expect(along=along)
-            products = (means * (means @ along)[:, None] + covariances) / np.exp(own)
-            of_scale = (products @ along - 1) / 2
-            return found.average(
-                np.column_stack([products[:, :j] @ regression.restriction, of_scale])
-            )
-
-        def of_batch(rows: Sample) -> Floats:
-            found = [posterior.integrate_statistics(rows) for posterior in self._posteriors]
-            return self._mix(found, [*map(of_component, found)])
-
-        return np.concatenate([*ordered_map(of_batch, self._batches)])
-
-    def influence(self, scores: Scores, row_scores: Floats) -> Floats:
-        """Each row's first-order effect on θ and the family's own parameters."""
+    def influence(self, scores: CaseScores, row_scores: Floats) -> Floats:
+        """Each row's first-order effect on θ and κ."""
         if self.sample.n_complete < self.sample.n_rows:
             deviation = scores.by_case - self.filled.by_row(scores.by_case)[self.filled.row]
-            row_scores = row_scores + self._through_working_model(
-                deviation[self.sample.n_complete :]
-            )
+            row_scores = row_scores + self._through_working(deviation[self.sample.n_complete :])
         return row_scores @ np.linalg.inv(scores.information) * self.sample.weight[:, None]
 
-    def _through_working_model(self, deviation: Floats) -> Floats:
+    def _products(self, along: Floats) -> Floats:
+        """Each row's E[u·alongᵀu], for the features u of the user's equation."""
+        system = self.working.system
+        places = [system.features[feature] for feature in self.equation.statistic_features]
+        padded = np.zeros(len(system.features))
+        padded[places] = along
+
+        def of_batch(rows: Sample) -> Floats:
+            found = self._posterior.integrate(rows, system.packed_features, pairs=True)
+            means, _, cov_along = found.expect(along=padded)
+            return found.average(means * (means @ padded)[..., None] + cov_along)[:, places]
+
+        return self._by_batch(of_batch)
+
+    def _through_working(self, deviation: Floats) -> Floats:
         """J·I⁻¹·S for each row, from the draws' scores less their rows' means."""
-        derivatives, (drawn, _, component, times) = self._derivatives, self.completed
+        drawn, _, component, times = self.completed
         weighted = deviation * (drawn.weight * times / (times - 1))[:, None]
-        cross, start = np.zeros((derivatives.size, deviation.shape[1])), 0
-        for c, places in enumerate(derivatives.places):
-            for rows in derivatives.batches(drawn.rows(start, start + int((component == c).sum()))):
-                own = weighted[start : start + rows.n_rows]
-                cross[places] += derivatives.scores_within(c, rows).T @ own
-                start += rows.n_rows
-        directions, parts = self._inverse_information @ cross, derivatives.batches(self.sample)
-        return np.concatenate(
-            [*ordered_map(lambda rows: derivatives.scores(rows) @ directions, parts)]
-        )
+        cross = np.zeros((self.at.layout.size, deviation.shape[1]))
+        for c in self.at.layout.members:
+            start, stop = np.searchsorted(component, [c, c + 1]).tolist()
+            within = Derivatives(self.working.with_error(ERROR), self.at.only(c))
+            cross += within.scores_times(drawn.rows(start, stop), weighted[start:stop])
+        directions = self._derivatives.to_eta(self._inverse_information @ cross)
+        return self._derivatives.scores_along(directions)
 
     @cached_property
-    def _derivatives(self) -> MixtureDerivatives:
-        return MixtureDerivatives(self.mixture, self.at)
+    def _derivatives(self) -> Derivatives:
+        return Derivatives(self.working.with_error(ERROR), self.at)
 
     @cached_property
     def _inverse_information(self) -> Floats:
-        shares, directions = linalg.eigh(
-            *self._derivatives.information(self.mixture.expect(self.at))
-        )
-        least = STEADYING if len(self.at.parts) > 1 else 1e-6
+        observed, complete, _ = self._derivatives.information(self.working.expect(self.at))
+        shares, directions = linalg.eigh(observed, complete)
+        least = STEADYING if self.working.system.components > 1 else LEAST_SHARE
         inverse: Floats = (directions / np.maximum(abs(shares), least)) @ directions.T
         return inverse
 
     @cached_property
     def _correction(self) -> Floats:
         """Each row's exact working score in the user's terms, less that of its draws."""
-        equations, (drawn, row, component, times) = self.equations, self.completed
-        features = pack(equations.family.score_features(equations.regression))
+        drawn, row, component, times = self.completed
+        features = pack(self.equation.score_features)
 
         def of_batch(rows: Sample) -> Floats:
-            found = [posterior.integrate(rows, features) for posterior in self._posteriors]
-            return self._mix(found, [each.average(each.expect().means) for each in found])
+            found = self._posterior.integrate(rows, features)
+            return found.average(found.expect().means)
 
-        gap = np.concatenate([*ordered_map(of_batch, self._batches)])
+        gap = self._by_batch(of_batch)
         gap[: self.sample.n_complete] = 0
-        for c, posterior in enumerate(self._posteriors):
-            (own,) = (component == c).nonzero()
-            means = posterior.integrate(drawn.take(own), features).expect().means
-            np.subtract.at(gap, row[own], means / times)
-        return gap @ equations.family.score_map(equations.regression, self._start.own)
+        for c in self.at.layout.members:
+            (chosen,) = (component == c).nonzero()
+            within = Posterior(self.working.system, self.at.only(c))
+            (means,) = within.integrate(drawn.take(chosen), features).expect().means
+            np.subtract.at(gap, row[chosen], means / times)
+        correction: Floats = gap @ self.equation.score_map(self._start)[0]
+        return correction
 
-    def _shares(self, found: list[Integrated]) -> Floats:
-        """Components × rows."""
-        return self.at.weigh(found[0].rows, [each.log_likelihood for each in found])[1].T
-
-    def _mix(self, found: list[Integrated], by_component: list[Floats]) -> Floats:
-        mixed: Floats = np.einsum("ci,cij->ij", self._shares(found), by_component)
-        return mixed
+    def _by_batch(self, work: Callable[[Sample], Floats]) -> Floats:
+        return np.concatenate(list(ordered_map(work, self._batches)))
 
 
 def average(projections: Sequence[Projection]) -> Parameters:
     """What is reported when there are several working models."""
-    found = [projection.parameters for projection in projections]
-    theta = np.mean([at.theta for at in found], axis=0)
-    own = np.mean([at.own for at in found], axis=0)
-    return found[0]._replace(theta=theta, own=own)
+    vectors = [projection.parameters.vector for projection in projections]
+    return projections[0].parameters.at(np.mean(vectors, axis=0))

@@ -1,33 +1,30 @@
-"""Inverting the information, and finding what the data leave undetermined."""
+"""Inverting the information of one component, and finding what the data leave undetermined."""
 
 import numpy as np
 from scipy import linalg
 
 from momentem._engine.arrays import Flags, Floats, solve_positive
 from momentem._engine.loop.information import Derivatives
-from momentem._engine.loop.likelihood import Likelihood
-from momentem._engine.loop.newton import Maximum
-from momentem._engine.sample import Sample
-from momentem._engine.threads import ordered_map
+from momentem._engine.loop.likelihood import Likelihood, Maximum
 from momentem._errors import MomentemError
 
 # A direction is unidentified if the data keep less than this share of its complete information.
+# The integrals' error, and stopping short of the maximum, leave up to about 1e-8.
 LEAST_SHARE = 1e-6
-# A parameter is affected if such a direction moves it by this much of a standard error.
+# A parameter is affected if such a direction moves it by this much of a standard error, which is
+# the root of that share.
 AFFECTED = 1e-3
 
 
 class Curvature:
-    """The observed information of the free parameters: θ, the family's own, and the predictors'."""
+    """`cov` and `complete_cov` are of the reported parameters: θ and κ, equation by equation."""
 
     def __init__(self, likelihood: Likelihood, solution: Maximum) -> None:
-        equations, at, statistics = likelihood.equations, solution.parameters, solution.statistics
-        self._likelihood, self._k = likelihood, len(at.theta)
-        self.derivatives = derivatives = Derivatives(equations, at, likelihood.grid)
-        self._by_feature, observed, complete = derivatives.information(
-            statistics, likelihood.sample
-        )
-        self.complete_cov = np.asarray(np.linalg.inv(complete[: self._k, : self._k]), np.float64)
+        self._likelihood = likelihood
+        (self._reported,) = solution.parameters.layout.columns(likelihood.system.reported_blocks)
+        self._derivatives = Derivatives(likelihood, solution.parameters)
+        observed, complete, self._natural = self._derivatives.information(solution.statistics)
+        self.complete_cov: Floats = np.linalg.inv(complete[np.ix_(self._reported, self._reported)])
 
         # Directions that the data do not inform, each one complete-data standard error long.
         self.flat = np.zeros((len(observed), 0))
@@ -46,46 +43,34 @@ class Curvature:
             pinned = complete @ self.flat
             observed = observed + (pinned * (1 - shares[: pinned.shape[1]])) @ pinned.T
         self._observed = observed
-        # The columns of the inverse that belong to θ and the family's own parameters.
-        self.inverse = solve_positive(
-            observed, np.eye(len(observed), equations.n_outcome_parameters)
-        )
-
-    @property
-    def loses_theta(self) -> bool:
-        return bool(self.lost(np.eye(self._k)).any())
+        wanted = np.arange(len(observed))[:, None] == self._reported
+        self._inverse = solve_positive(observed, wanted.astype(float))
+        self.cov: Floats = (self._inverse[self._reported] + self._inverse[self._reported].T) / 2
 
     def lost(self, contrasts: Floats) -> Flags:
-        """Which of these linear functions of θ the data do not identify."""
+        """Which of these linear functions of the reported parameters the data do not identify."""
         error = np.sqrt(np.einsum("ij,ij->i", contrasts @ self.complete_cov, contrasts))
-        movement = np.linalg.norm(contrasts @ self.flat[: self._k], axis=1)
+        movement = np.linalg.norm(contrasts @ self.flat[self._reported], axis=1)
         return np.asarray(movement > AFFECTED * error)
 
     def influence(self) -> Floats:
-        """Each row's first-order effect on θ and the family's own parameters."""
-        return self._row_scores(self.derivatives.extend(self.inverse))
+        """Each row's first-order effect on the reported parameters."""
+        return self._weighted_scores(self._derivatives.to_eta(self._inverse))
 
     def efficient_scores(self, terms: list[int]) -> Floats:
         """Each row's score for terms held at zero, less what the free parameters absorb."""
-        absorbed = solve_positive(self._observed, self.derivatives.free(self._by_feature[:, terms]))
-        directions = -self.derivatives.extend(absorbed)
-        directions[terms, range(len(terms))] += 1
-        return self._row_scores(directions)
+        with_terms = self._derivatives.to_layout(self._natural[:, :, terms])
+        directions = -self._derivatives.to_eta(solve_positive(self._observed, with_terms))
+        directions[0, terms, range(len(terms))] += 1
+        return self._weighted_scores(directions)
 
     def unidentified_predictor_parameters(self) -> list[str]:
-        equations, names = self._likelihood.equations, []
-        start, rows = equations.n_outcome_parameters, np.sqrt(self._likelihood.total_weight)
-        for model in equations.predictor_models:
-            directions = rows * self.flat[start : start + model.size]
-            names += model.describe(directions, self.derivatives.at, 10 * AFFECTED)
-            start += model.size
+        at, names = self._derivatives.at, []
+        in_one_row = self.flat * np.sqrt(self._likelihood.total_weight)
+        for submodel in self._likelihood.system.submodels:
+            (places,) = at.layout.columns(submodel.blocks)
+            names += submodel.describe(in_one_row[places], at, 10 * AFFECTED)
         return names
 
-    def _row_scores(self, directions: Floats) -> Floats:
-        derivatives = self.derivatives
-
-        def project(rows: Sample) -> Floats:
-            scores = derivatives.scores(derivatives.integrate(rows))
-            return scores @ directions * rows.weight[:, None]
-
-        return np.concatenate([*ordered_map(project, derivatives.batches(self._likelihood.sample))])
+    def _weighted_scores(self, directions: Floats) -> Floats:
+        return self._derivatives.scores_along(directions) * self._likelihood.sample.weight[:, None]

@@ -1,62 +1,67 @@
-"""The EM loop."""
+"""The EM loop, with Anderson acceleration."""
 
 from collections.abc import Callable
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
+from scipy.linalg import lapack
 
-from momentem._engine.loop.acceleration import Accelerator, Point
+from momentem._engine.arrays import Floats
+from momentem._engine.parameters import Parameters
 from momentem._errors import MomentemError
 
 Sums = TypeVar("Sums")
 
 # A step this short gains too little to be judged by the likelihood, and is taken on trust.
 TOO_SHORT_TO_JUDGE = 1e-4
-MOST_HALVINGS = 30
+MOST_HALVINGS = 30  # which leave 1e-9 of a step, below any `tol`
 # Steps that run into the limit on nodes. After this many, EM is only creeping along that limit.
 MOST_BLOCKED = 6
+# The steps that a leap draws on. Each can remove one slow direction, and older ones are stale.
+MEMORY = 20
+LONGEST_LEAP = 2.0  # in any one centred and scaled parameter, whose whole range is a few units
 
 
-class Step(NamedTuple, Generic[Point]):
-    parameters: Point
+class Step(NamedTuple):
+    parameters: Parameters
     # From there, in the norm of one row's information, which no change of units alters.
-    distance: Callable[[Point], float]
+    distance: Callable[[Parameters], float]
 
 
-class Problem(Protocol[Point, Sums]):
+class Problem(Protocol[Sums]):
     total_weight: float
-    noise: float  # per row: differences in the objective below this are integration error
     is_exact: bool  # whether the M-step reaches the maximum of Q, and so cannot go downhill
 
-    def expect(self, at: Point) -> Sums: ...
-    def objective(self, at: Point, statistics: Sums) -> float: ...
-    def maximise(self, statistics: Sums, at: Point) -> Step[Point]: ...
+    @property
+    def noise(self) -> float:
+        """Per row: differences in the objective below this are integration error."""
+
+    def expect(self, at: Parameters) -> Sums: ...
+    def objective(self, at: Parameters, statistics: Sums) -> float: ...
+    def maximise(self, statistics: Sums, at: Parameters) -> Step: ...
 
 
-class Solution(NamedTuple, Generic[Point, Sums]):
-    parameters: Point
+class Solution(NamedTuple, Generic[Sums]):
+    parameters: Parameters
     statistics: Sums
     n_iter: int
     converged: bool
 
 
 @np.errstate(all="ignore")  # a wild extrapolation may overflow, and is then turned down
-def run_em(
-    problem: Problem[Point, Sums], start: Point, tol: float, max_iter: int
-) -> Solution[Point, Sums]:
+def run_em(problem: Problem[Sums], start: Parameters, tol: float, max_iter: int) -> Solution[Sums]:
     """Stop when the EM step and the extrapolated distance to the maximum are both below `tol`."""
-    accelerator: Accelerator[Point] = Accelerator()
+    accelerator, blocked = Accelerator(), 0
     current, statistics = start, problem.expect(start)
-    blocked = 0
     for iteration in range(1, max_iter + 1):
         height = _require_finite(problem.objective(current, statistics))
         step = problem.maximise(statistics, current)
-        leap = accelerator.propose(current, step.parameters)
-        if (leap is None or step.distance(leap) < tol) and step.distance(current) < tol:
+        leap, length = accelerator.propose(current, step.parameters), step.distance(current)
+        if length < tol and (leap is None or step.distance(leap) < tol):
             return Solution(current, statistics, iteration, True)
 
         floor = height - problem.noise * problem.total_weight
-        if not problem.is_exact and step.distance(current) < TOO_SHORT_TO_JUDGE:
+        if not problem.is_exact and length < TOO_SHORT_TO_JUDGE:
             floor -= TOO_SHORT_TO_JUDGE**2 * problem.total_weight
         if leap is not None:
             landed = problem.expect(leap)
@@ -64,25 +69,27 @@ def run_em(
                 current, statistics = leap, landed
                 accelerator.succeeded()
                 continue
-            accelerator.failed(forget=step.distance(current) > TOO_SHORT_TO_JUDGE)
-        statistics = problem.expect(step.parameters)
+            accelerator.failed(forget=length > TOO_SHORT_TO_JUDGE)
+        target, statistics = step.parameters, problem.expect(step.parameters)
         if not problem.is_exact:
-            height = problem.objective(step.parameters, statistics)
-            if (blocked := blocked + bool(np.isnan(height))) > MOST_BLOCKED:
-                _require_finite(height)
-        current, statistics = _plain_step(problem, current, step.parameters, statistics, floor)
+            if np.isnan(problem.objective(target, statistics)):
+                blocked += 1
+            if blocked > MOST_BLOCKED:
+                _require_finite(np.nan)
+            target, statistics = _shorten(problem, current, target, statistics, floor)
+        current = target
     _require_finite(problem.objective(current, statistics))
     return Solution(current, statistics, max_iter, False)
 
 
-def _plain_step(
-    problem: Problem[Point, Sums], current: Point, target: Point, statistics: Sums, floor: float
-) -> tuple[Point, Sums]:
+def _shorten(
+    problem: Problem[Sums], current: Parameters, target: Parameters, statistics: Sums, floor: float
+) -> tuple[Parameters, Sums]:
     """An inexact M-step is a Newton step, and is halved until it does not go downhill."""
-    for _ in range(0 if problem.is_exact else MOST_HALVINGS):
+    for _ in range(MOST_HALVINGS):
         if floor <= problem.objective(target, statistics) < np.inf:
             break
-        target = target.unflatten((target.flatten() + current.flatten()) / 2)
+        target = target.at((target.vector + current.vector) / 2)
         statistics = problem.expect(target)
     return target, statistics
 
@@ -96,3 +103,48 @@ def _require_finite(height: float) -> float:
             "wild values, and for too few complete rows."
         )
     return height
+
+
+class Accelerator:
+    """Guesses at EM's fixed point from its recent steps. Its leaps shorten after a failure."""
+
+    def __init__(self) -> None:
+        # Where EM went from the last point, and by what step; and how those two changed lately.
+        self._last: Floats | None = None
+        self._changes: list[Floats] = []
+        self._reach = LONGEST_LEAP
+        self._length = 0.0  # of the last leap, before it was cut to the reach
+
+    def propose(self, current: Parameters, target: Parameters) -> Parameters | None:
+        """Given that EM goes from `current` to `target`."""
+        step = target.vector - current.vector
+        last, self._last = self._last, np.array([target.vector, step])
+        if last is None:
+            return None
+        self._changes = [*self._changes[1 - MEMORY :], self._last - last]
+
+        # The combination of recent steps that comes closest to zero, by least squares. A shared
+        # parameter counts once in each component.
+        moves, changes = np.array(self._changes).swapaxes(0, 1)
+        weight = target.layout.multiplicity
+        normal = (changes * weight) @ changes.T
+        normal.flat[:: len(normal) + 1] *= 1 + 1e-10  # for steps that are parallel to rounding
+        _, mix, failed = lapack.dposv(normal, changes @ (weight * step))
+        if failed:
+            return None
+        beyond = -mix @ moves
+        # Near a saddle the fixed point lies behind. The way up is the opposite way.
+        if (beyond + step) @ (weight * step) < 0:
+            beyond = -beyond
+        self._length = float(np.abs(beyond).max())
+        if self._length > self._reach:
+            beyond *= self._reach / self._length
+        return target.at(target.vector + beyond)
+
+    def succeeded(self) -> None:
+        self._reach = min(LONGEST_LEAP, 2 * self._reach)
+
+    def failed(self, forget: bool) -> None:
+        self._reach = min(self._reach, self._length) / 2
+        if forget:
+            self._changes = []

@@ -1,118 +1,149 @@
 """The observed information and the scores, from moments no higher than the E-step's.
 
-With t(x) the Gaussian predictors' sufficient statistic, v = (s·terms, ∂log ψ/∂φ, t), and Ê the
-average over a row's contour (docs/method.md):
+In one component and one case, with Ê the average over the contour (docs/method.md):
 
-    information of a row = Cov[t] - Ĉov[v] - Ê[∂²log ψ/∂φ²]        score of a row = Ê[v] - E[t]
+    score = Ê[v] - ∂A/∂η            information = ∂²A/∂η² - Ĉov[v] - Ê[∂²log ψ/∂φ²]
 
-The compiled code gives the last two terms of the information together, as the spread of v. Here the
-parameters are those that v stands for, and then α. `free` maps them to θ and the family's own.
+The compiled code gives the last two terms together, as the covariance of v. A row's score is the
+posterior mean of these scores. Its information is the mean of theirs, less the scores' covariance.
 """
+
+from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from momentem._engine.arrays import Floats
-from momentem._engine.compiled.joint import FixedGrid
-from momentem._engine.equations import Equations
-from momentem._engine.features import Features, pack
-from momentem._engine.parameters import Parameters, Statistics
-from momentem._engine.posteriors.expectations import ERROR, Integrated, Posterior, batches
+from momentem._engine.arrays import Floats, transpose
+from momentem._engine.features import pack
+from momentem._engine.loop.likelihood import Likelihood
+from momentem._engine.parameters import Parameters, add_up
+from momentem._engine.posteriors.expectations import Integrated, Posterior, batches
 from momentem._engine.sample import Sample
+from momentem._engine.statistics import Statistics
 from momentem._engine.threads import ordered_map
 
 
+class Information(NamedTuple):
+    observed: Floats
+    # A yardstick: what complete data would give. Where an equation's M-step is Newton's, its block
+    # is a little above the observed one instead.
+    complete: Floats
+    natural: Floats  # the observed one for each component's η
+
+
 class Derivatives:
-    """The first and second derivatives of the log-likelihood, at given parameters."""
+    """Of a likelihood's objective, at given parameters."""
 
-    def __init__(
-        self,
-        equations: Equations,
-        at: Parameters,
-        grid: FixedGrid | None = None,
-        error: float = ERROR,
-    ) -> None:
-        self.equations, self.at, self.grid = equations, at, grid
-        self._score_map = equations.family.score_map(equations.regression, at.own)
-        v = equations.family.score_features(equations.regression)
-        self._v = pack(v + [t for model in equations.predictor_models for t in model.features])
-        self._posterior = Posterior(equations, at, grid, error)
+    def __init__(self, likelihood: Likelihood, at: Parameters) -> None:
+        system = likelihood.system
+        self.likelihood, self.at = likelihood, at
+        self._submodels = system.submodels
+        self._posterior = Posterior(system, at, likelihood.grid, likelihood.error)
+        self._v = pack([feature for each in self._submodels for feature in each.score_features])
+        self._places = np.hstack([at.layout.columns(each.blocks) for each in self._submodels])
+        self._maps = [each.score_map(at) for each in self._submodels]
+        # Each submodel's stretch of a component's η, of its parameters, and of v.
+        sizes = zip(self._submodels, self._maps, strict=True)
+        self._of_eta = _stretches([s.size if m is None else m.shape[1] for s, m in sizes])
+        self._of_parameters = _stretches([each.size for each in self._submodels])
+        self._of_v = _stretches([len(each.score_features) for each in self._submodels])
 
-    def batches(self, sample: Sample) -> list[Sample]:
-        return batches(self.equations, sample, len(self._v.column), self.grid)
+    def information(self, statistics: Statistics) -> Information:
+        system, sample, size = self.likelihood.system, self.likelihood.sample, self.at.layout.size
+        prior = np.zeros((len(self._places), self._of_eta[-1].stop, self._of_eta[-1].stop))
+        for submodel, part in zip(self._submodels, self._of_eta, strict=True):
+            sums = system.sums_for(submodel, statistics)
+            prior[:, part, part] = submodel.prior_information(
+                sums, sample, self.at, self._posterior
+            )
+        natural, of_means = prior.copy(), np.zeros(())
+        for cov, outer in ordered_map(self._covariances, self._batches(sample)):
+            natural[:, : cov.shape[1], : cov.shape[1]] -= cov
+            of_means = of_means + outer
+        observed, complete = (self._free(transpose(self._free(m))) for m in (natural, prior))
+        for equation, part in zip(system.equations, self._of_parameters, strict=False):
+            sums = system.sums_for(equation, statistics)
+            _, complete[:, part, part] = equation.quadratic(sums, equation.coefficients(self.at))
+        observed = add_up(observed, self._places, size) + of_means
+        return Information(observed, add_up(complete, self._places, size), natural)
 
-    def integrate(self, rows: Sample, pairs: bool = False) -> Integrated:
-        return self._posterior.integrate(rows, self._v, pairs=pairs)
+    def scores_along(self, directions: Floats) -> Floats:
+        """Each row's score, without its weight, times each column of changes in η."""
 
-    def information(self, statistics: Statistics, sample: Sample) -> tuple[Floats, Floats, Floats]:
-        """The observed information by feature, the same by free parameter, and a yardstick for it.
+        def of_batch(rows: Sample) -> Floats:
+            found = self._posterior.integrate(rows, self._v)
+            along = found.within(self._case_scores(rows, found.expect().means)) @ directions
+            total: Floats = np.einsum("ci,cij->ij", found.share + self.likelihood.borrowed, along)
+            return total
 
-        With a normal outcome the yardstick is the information of complete data. With another, its
-        block for the outcome is a little above the observed one.
-        """
-        complete = self.predictor_information(statistics, sample)
-        by_feature = complete.copy()
-        for spread in ordered_map(self._spread_of_batch, self.batches(sample)):
-            by_feature[: len(spread), : len(spread)] -= spread
-        observed, complete = (self.free(self.free(m).T) for m in (by_feature, complete))
-        family, regression = self.equations.family, self.equations.regression
-        _, metric = family.solve(
-            regression, statistics, family.newton(regression, statistics, self.at)
-        )
-        complete[: len(metric), : len(metric)] = metric
-        return by_feature, observed, complete
+        return np.concatenate(list(ordered_map(of_batch, self._batches(self.likelihood.sample))))
 
-    def predictor_information(self, statistics: Statistics, sample: Sample) -> Floats:
-        blocks = (
-            model.information(statistics, sample, self.at, self._prior_spread)
-            for model in self.equations.predictor_models
-        )
-        sizes = [model.size for model in self.equations.predictor_models]
-        start = len(self._score_map)
-        information = np.zeros((start + sum(sizes),) * 2)
-        for block, size in zip(blocks, sizes, strict=True):
-            information[start : start + size, start : start + size] = block
-            start += size
-        return information
+    def scores_times(self, cases: Sample, values: Floats) -> Floats:
+        """Σ score·valuesᵀ over complete cases, all in the one component that is in view."""
+        total, start = np.zeros((1, self._of_eta[-1].stop, values.shape[1])), 0
+        for rows in self._batches(cases):
+            means = self._posterior.integrate(rows, self._v).expect().means
+            total += transpose(self._case_scores(rows, means)) @ values[start : start + rows.n_rows]
+            start += rows.n_rows
+        return self.to_layout(total)
 
-    def spread(self, found: Integrated, weight: Floats) -> Floats:
-        """Σ w·Ĉov[v]. Where a level is missing, the cases' scores vary too, and that is added."""
-        expected, rows = found.expect(weight), found.rows
-        if not rows.has_mixtures:
-            return expected.spread
-        scores = self._case_scores(rows, expected.means)
-        scores -= rows.by_case(found.average(scores))
-        spread = (scores.T * (rows.by_case(weight) * found.probability)) @ scores
-        spread[: len(expected.spread), : len(expected.spread)] += expected.spread
-        return spread
+    def to_layout(self, by_eta: Floats) -> Floats:
+        """Scores for each component's η, in columns, as scores for the parameters."""
+        total = np.zeros((self.at.layout.size, by_eta.shape[2]))
+        for places, scores in zip(self._places, self._free(by_eta), strict=True):
+            total[places] += scores
+        return total
 
-    def scores(self, found: Integrated) -> Floats:
-        """Of each row, without its weight."""
-        return found.average(self._case_scores(found.rows, found.expect().means))
+    def to_eta(self, changes: Floats) -> Floats:
+        """Changes in the parameters, in columns, as changes in each component's η."""
+        parts = [changes[self._places[:, each]] for each in self._of_parameters]
+        pairs = zip(self._maps, parts, strict=True)
+        return np.concatenate([part if m is None else m @ part for m, part in pairs], axis=1)
 
-    def free(self, by_feature: Floats) -> Floats:
-        """Rows for the features and α, as rows for the free parameters."""
-        j = len(self._score_map)
-        return np.concatenate([self._score_map.T @ by_feature[:j], by_feature[j:]])
+    def _free(self, by_eta: Floats) -> Floats:
+        """Each component's rows for η, as rows for its parameters."""
+        pairs = zip(self._maps, (by_eta[:, each] for each in self._of_eta), strict=True)
+        return np.concatenate([p if m is None else transpose(m) @ p for m, p in pairs], axis=1)
 
-    def extend(self, by_parameter: Floats) -> Floats:
-        """Changes in the free parameters, as changes in those that the features stand for."""
-        k = self._score_map.shape[1]
-        return np.concatenate([self._score_map @ by_parameter[:k], by_parameter[k:]])
+    def _batches(self, sample: Sample) -> list[Sample]:
+        return batches(self.likelihood.system, sample, len(self._v.column), self.likelihood.grid)
 
-    def _spread_of_batch(self, rows: Sample) -> Floats:
-        return self.spread(self.integrate(rows, pairs=True), rows.weight)
+    def _covariances(self, rows: Sample) -> tuple[Floats, Floats]:
+        """What the rows take from each component's information, and what they give back to all."""
+        found = self._posterior.integrate(rows, self._v, pairs=True)
+        weight = (found.share + self.likelihood.borrowed) * rows.weight
+        means, of_v, _ = found.expect(weight)
+        is_mixture = len(weight) > 1
+        if not (rows.has_missing_levels or is_mixture):
+            return of_v, np.zeros(())
+
+        by_case = self._case_scores(rows, means)
+        by_row, cov = found.within(by_case), np.zeros((len(weight), *by_case.shape[2:] * 2))
+        cov[:, : of_v.shape[1], : of_v.shape[1]] = of_v
+        if rows.has_missing_levels:
+            cov += _outer(by_case - rows.by_case(by_row), rows.by_case(weight) * found.probability)
+        if not is_mixture:
+            return cov, np.zeros(())
+        # Between the components, Cov = E[score·scoreᵀ] - E[score]·E[score]ᵀ.
+        cov += _outer(by_row, found.share * rows.weight)
+        return cov, _outer(self._mean_scores(found, by_row), rows.weight)
+
+    def _mean_scores(self, found: Integrated, by_row: Floats) -> Floats:
+        return self.to_layout(transpose(by_row) * found.share[:, None]).T
 
     def _case_scores(self, cases: Sample, means: Floats) -> Floats:
-        start = len(self._score_map)
-        scores = [means[:, :start]]
-        for model in self.equations.predictor_models:
-            own_means = means[:, start : start + len(model.features)]
-            scores.append(model.scores(own_means, cases, self.at, self._prior_means))
-            start += len(model.features)
-        return np.hstack(scores)
+        """Components × cases × η."""
+        scores = [
+            submodel.scores(means[..., part], cases, self.at, self._posterior)
+            for submodel, part in zip(self._submodels, self._of_v, strict=True)
+        ]
+        return np.concatenate(scores, axis=2)
 
-    def _prior_means(self, cases: Sample, wanted: Features) -> Floats:
-        return self._posterior.integrate_prior(cases, wanted).expect()[0]
 
-    def _prior_spread(self, cases: Sample, wanted: Features) -> Floats:
-        return self._posterior.integrate_prior(cases, wanted, pairs=True).expect(cases.weight)[1]
+def _stretches(sizes: list[int]) -> list[slice]:
+    return [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
+
+
+def _outer(scores: Floats, weight: Floats) -> Floats:
+    """Σ weight·score·scoreᵀ."""
+    return (transpose(scores) * weight[..., None, :]) @ scores

@@ -1,107 +1,116 @@
-"""A model with its data: the E-step and the M-step."""
+"""A system with its data: the E-step and the M-step."""
 
 from copy import copy
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 
-from momentem._engine.arrays import Floats, solve_positive
+from momentem._engine.arrays import Floats
 from momentem._engine.compiled.joint import FixedGrid
-from momentem._engine.equations import Equations
-from momentem._engine.loop.em import Step
-from momentem._engine.outcomes import gaussian
-from momentem._engine.parameters import Parameters, Statistics
+from momentem._engine.loop.em import Solution, Step
+from momentem._engine.parameters import Parameters
 from momentem._engine.posteriors.expectations import ERROR, Posterior, batches
-from momentem._engine.predictors.logit import penalty
-from momentem._engine.predictors.model import SquaredDistance
 from momentem._engine.sample import Sample
+from momentem._engine.statistics import Statistics
+from momentem._engine.system import System
 from momentem._engine.threads import ordered_map
+
+Maximum = Solution[Statistics]
+
+LEAST_NOISE = 1e-11  # in a row's log-likelihood, from rounding alone
 
 
 class Likelihood:
-    def __init__(self, equations: Equations, sample: Sample, grid: FixedGrid | None = None) -> None:
-        self.equations, self.sample, self.grid = equations, sample, grid
+    """objective = Σ w·(log Σ_c π_c·p_c + ε·Σ_c log π_c·p_c) - the logits' penalty
+
+    In a mixture, every component *borrows* a small share ε of all the rows. So none can shrink onto
+    a few rows or one value of a rating scale, or separate the outcome. `error` is the relative
+    error allowed in each p_c.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        sample: Sample,
+        grid: FixedGrid | None = None,
+        *,
+        borrowed: float = 0.0,
+        error: float = ERROR,
+    ) -> None:
+        self.system, self.sample, self.grid = system, sample, grid
+        self.borrowed, self.error = borrowed, error
         self.total_weight = float(sample.weight.sum())
-        self.is_exact = equations.family.is_normal
-        self._error, self.noise = ERROR, ERROR / 10
-        self.null = null_parameters(equations, sample)
+        self.is_exact = system.components == 1 and all(
+            equation.family.has_sufficient_statistics for equation in system.equations
+        )
         self._complete_rows = sample.rows(0, sample.n_complete)
-        self.complete = self._add_up(self.null, self._split(self._complete_rows))
-        # With a normal outcome, that one sum over the complete rows serves every E-step.
-        self._batches = self._split(sample.rows(sample.n_complete * self.is_exact, sample.n_rows))
+        # Where the M-step is exact, one sum over the complete rows serves every E-step.
+        varying = sample.rows(sample.n_complete, sample.n_rows) if self.is_exact else sample
+        self._batches = self._split(varying)
 
-    def roughly(self, error: float) -> "Likelihood":
-        """The same with cheaper integrals."""
-        rough = copy(self)
-        rough._error, rough.noise = error, error / 100
-        return rough
+    @property
+    def noise(self) -> float:
+        """The rows' errors mostly cancel, and are mostly far below their bound."""
+        return max(self.error / 100, LEAST_NOISE)
 
-    def expect(self, at: Parameters) -> Statistics:
-        statistics = self._add_up(at, self._batches)
+    @cached_property
+    def null(self) -> Parameters:
+        return self.system.without_predictors(self.sample)
+
+    @cached_property
+    def complete(self) -> Statistics:
+        """Of the complete rows, at `null`."""
+        return self._add_up(self.null, self._split(self._complete_rows))
+
+    def of_rows(self, sample: Sample) -> "Likelihood":
+        return Likelihood(self.system, sample, self.grid, borrowed=self.borrowed, error=self.error)
+
+    def with_error(self, error: float) -> "Likelihood":
+        other = copy(self)
+        other.error = error
+        return other
+
+    def expect(self, at: Parameters, share: Floats | None = None) -> Statistics:
+        """`share`, components × rows, stands in for the posterior's, to start a mixture."""
+        statistics = self._add_up(at, self._batches, share)
         if not self.is_exact:
             return statistics
-        value = gaussian.log_likelihood(self.equations.regression, self.complete, at)
-        for model in self.equations.predictor_models:
-            value += model.log_likelihood(self.complete, self._complete_rows, at)
-        gram, spread, levels, _ = self.complete
-        return statistics.plus(Statistics(gram, spread, levels, value))
+        each = zip(self.system.submodels, self._complete_sums, strict=True)
+        value = sum(model.log_likelihood(sums, self._complete_rows, at) for model, sums in each)
+        return self.complete._replace(log_likelihood=value).plus(statistics)
 
     def objective(self, at: Parameters, statistics: Statistics) -> float:
-        """The log-likelihood, less the level model's tiny penalty."""
-        return statistics.log_likelihood - penalty(at.alpha)
+        return statistics.log_likelihood + statistics.borrowed - self.system.penalty(at)
 
-    def maximise(self, statistics: Statistics, at: Parameters) -> Step[Parameters]:
-        family, regression = self.equations.family, self.equations.regression
-        step, metric = family.solve(
-            regression, statistics, family.newton(regression, statistics, at)
-        )
-        best, squared = take_step(self.equations, statistics, self.sample, at, step, metric)
-        return Step(best, lambda other: squared(other) ** 0.5)
+    def maximise(self, statistics: Statistics, at: Parameters) -> Step:
+        moves = [
+            submodel.maximise(self.system.sums_for(submodel, statistics), self.sample, at)
+            for submodel in self.system.submodels
+        ]
+
+        def distance(other: Parameters) -> float:
+            squares = sum(move.squared_distance(other) for move in moves)
+            return float(np.sqrt(squares / self.total_weight))
+
+        values = {block: value for move in moves for block, value in move.values.items()}
+        return Step(at.replace(values), distance)
+
+    @cached_property
+    def _complete_sums(self) -> list[Statistics]:
+        return [self.system.sums_for(each, self.complete) for each in self.system.submodels]
 
     def _split(self, rows: Sample) -> list[Sample]:
-        return batches(
-            self.equations, rows, len(self.equations.packed_statistics.column), self.grid
-        )
+        return batches(self.system, rows, len(self.system.packed_features.column), self.grid)
 
-    def _add_up(self, at: Parameters, parts: list[Sample]) -> Statistics:
-        posterior = Posterior(self.equations, at, self.grid, self._error)
+    def _add_up(
+        self, at: Parameters, parts: list[Sample], share: Floats | None = None
+    ) -> Statistics:
+        posterior = Posterior(self.system, at, self.grid, self.error)
+        shares: list[Floats] | list[None] = [None] * len(parts)
+        if share is not None:
+            shares = np.split(share, np.cumsum([rows.n_rows for rows in parts])[:-1], axis=1)
 
-        def of_batch(rows: Sample) -> Statistics:
-            return posterior.add_up(posterior.integrate_statistics(rows), rows.weight)
+        def of_batch(number: int) -> Statistics:
+            return posterior.statistics(parts[number], self.borrowed, shares[number])
 
-        return reduce(Statistics.plus, ordered_map(of_batch, parts))
-
-
-def take_step(
-    equations: Equations,
-    statistics: Statistics,
-    rows: Sample,
-    at: Parameters,
-    step: Floats,
-    metric: Floats,
-) -> tuple[Parameters, SquaredDistance]:
-    """The M-step, given the outcome's step in (θ, own) and the metric that goes with it."""
-    theta, own = equations.family.advance(equations.regression, statistics, at, step)
-    best, distances = Parameters(theta, own, *at[2:]), []
-    for model in equations.predictor_models:
-        best, distance = model.maximise(statistics, rows, best)
-        distances.append(distance)
-    of_outcome = best.of_outcome
-
-    def squared_distance(other: Parameters) -> float:
-        gap = other.of_outcome - of_outcome
-        squares = abs(float(gap @ metric @ gap)) / statistics.total_weight
-        return squares + sum(distance(other) for distance in distances)
-
-    return best, squared_distance
-
-
-def null_parameters(equations: Equations, sample: Sample) -> Parameters:
-    """Nothing related to anything else, and f as near to a fitting constant as θ can bring it."""
-    y, regression = sample.y[sample.first_case[:-1]], equations.regression
-    seen = ~np.isnan(y)
-    level, own = equations.family.without_predictors(y[seen], sample.weight[seen])
-    wanted = level * np.eye(1, len(regression.terms))[0] - regression.offset
-    columns = regression.restriction
-    theta = solve_positive(columns.T @ columns, wanted @ columns)
-    return equations.independence(theta, own)
+        return reduce(Statistics.plus, ordered_map(of_batch, range(len(parts))))

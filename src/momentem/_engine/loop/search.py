@@ -1,27 +1,31 @@
-"""Running EM from several starts, for likelihoods with more than one maximum."""
+"""Where EM starts, and the search among several starts for the highest maximum."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
 
+from momentem._engine.arrays import cholesky
+from momentem._engine.compiled.joint import FixedGrid
 from momentem._engine.loop.em import run_em
-from momentem._engine.loop.likelihood import Likelihood
-from momentem._engine.loop.newton import Maximum, climb
-from momentem._engine.loop.starts import default_start, random_starts
+from momentem._engine.loop.likelihood import Likelihood, Maximum
+from momentem._engine.loop.newton import climb
 from momentem._engine.parameters import Parameters
-from momentem._engine.posteriors.grids import missing_degree
-from momentem._engine.sample import OBSERVED
+from momentem._engine.posteriors.grids import lay_axes, missing_degree
+from momentem._engine.sample import INNER, OBSERVED, Sample
+from momentem._engine.system import System
 from momentem._errors import MomentemError
 
-# benchmarks/maxima.py measures how often these settings miss the highest maximum.
-SEVERAL_STARTS = 11
-# Complete rows for each coefficient; more are needed where MDP 3 rows outnumber them.
-ENOUGH, ENOUGH_WITH_CURVES = 4, 15
+# benchmarks/maxima.py measures how often these settings miss the highest maximum. The starts are
+# the usual one and five pairs. The others are complete rows for each coefficient, of which more
+# are needed where MDP 3 rows outnumber them.
+SEVERAL_STARTS, ENOUGH, ENOUGH_WITH_CURVES = 11, 4, 15
 # Other starts need only show which maximum they lead to.
 ROUGH_TOL, ROUGH_ITERATIONS = 1e-4, 200
-# Log-likelihoods closer than this belong to one maximum.
-SAME_MAXIMUM = 1e-2
+SAME_MAXIMUM = 1e-2  # in log-likelihood: more than those rough fits leave, and too little to matter
+ROWS_FOR_A_START = 3  # for each feature, or the complete rows' covariances are too wild to start at
 
 
 class Search(NamedTuple):
@@ -32,8 +36,8 @@ class Search(NamedTuple):
 def search(likelihood: Likelihood, starts: int | None, tol: float, max_iter: int) -> Search:
     """The highest maximum that any start reaches. A start may instead run into a degenerate
     corner, such as a variance of 0. That is an error only if no other start converges."""
-    first = default_start(likelihood)
-    others = islice(random_starts(first, likelihood.null), (starts or usual_starts(likelihood)) - 1)
+    first = _default_start(likelihood)
+    others = islice(_random_starts(likelihood, first), (starts or usual_starts(likelihood)) - 1)
     best, failure = None, None
     heights: list[float] = []
     for start in chain([first], others):
@@ -53,25 +57,77 @@ def search(likelihood: Likelihood, starts: int | None, tol: float, max_iter: int
     return Search(best, sorted(heights, reverse=True))
 
 
+def complete_rows_suffice(likelihood: Likelihood) -> bool:
+    """Whether the complete rows alone identify every parameter."""
+    system, complete = likelihood.system, likelihood.complete
+    for equation in system.equations:
+        sums = system.sums_for(equation, complete)
+        if cholesky(equation.regression.design_gram(sums.gram[0]))[1] is not None:
+            return False
+        try:
+            equation.start(sums, likelihood.null)
+        except MomentemError:  # they are fitted exactly, which only a handful may be by chance
+            if likelihood.sample.n_complete > len(equation.regression.names) + 2:
+                raise
+            return False
+    return cholesky(system.sums_for(system.gaussian, complete).gram[0])[1] is None
+
+
 def usual_starts(likelihood: Likelihood) -> int:
     """Several, unless the complete rows are enough to point to the right maximum."""
-    equations, sample = likelihood.equations, likelihood.sample
+    system, sample = likelihood.system, likelihood.sample
     first = sample.first_case[sample.n_complete : -1]
     first = first[~np.isnan(sample.y[first])]  # of the MDP 2 and MDP 3 rows
-    is_curved = missing_degree(equations, sample.roles != OBSERVED)[sample.pattern[first]] > 1
-    per_coefficient = sample.n_complete / max(1, len(equations.regression.names))
-    mean, variance = (
-        (0, 1) if equations.family.is_normal else (np.nanmean(sample.y), np.nanvar(sample.y))
-    )
+    is_curved = missing_degree(system, sample.roles != OBSERVED)[sample.pattern[first]] > 1
+    per_coefficient = sample.n_complete / max(1, len(system.final.regression.names))
     is_thin = (per_coefficient < ENOUGH and len(first) >= sample.n_complete) or (
         per_coefficient < ENOUGH_WITH_CURVES and is_curved.sum() >= sample.n_complete
     )
-    risks = [
-        is_thin and not _are_pairs_well_observed(likelihood),
-        # One outcome, 5 SD out and with a tenth of the variance, can bend the curve either way.
-        ((sample.y[first[is_curved]] - mean) ** 2 > variance * max(25, sample.n_rows / 10)).any(),
-    ]
-    return SEVERAL_STARTS if any(risks) else 1
+    if is_thin and not _are_pairs_well_observed(likelihood):
+        return SEVERAL_STARTS
+    # One outcome, 5 SD out and with a tenth of the variance, can bend the curve either way.
+    seen = sample.y[~np.isnan(sample.y)]
+    squares = (sample.y[first[is_curved]] - seen.mean()) ** 2
+    return SEVERAL_STARTS if (squares > seen.var() * max(25, sample.n_rows / 10)).any() else 1
+
+
+def lay_grid(system: System, sample: Sample, least_points: int) -> FixedGrid:
+    """The paper's grid, over the Gaussian that best fits the predictors alone."""
+    axes = lay_axes(sample, least_points)
+    hidden = np.full_like(sample.y, np.nan)
+    predictors = replace(sample, y=hidden, roles=np.minimum(sample.roles, INNER), n_complete=0)
+    likelihood = Likelihood(system, predictors)
+    # The anchor only places the points, so it need not be exact.
+    anchor = run_em(likelihood, likelihood.null, 1e-6, ROUGH_ITERATIONS).parameters
+    return FixedGrid(system.gaussian.priors(anchor)[0], axes)
+
+
+def _default_start(likelihood: Likelihood) -> Parameters:
+    """The complete rows' estimates; if those are few, shrunk towards independence."""
+    system, sample, start = likelihood.system, likelihood.sample, likelihood.null
+    statistics = likelihood.complete
+    n_features = sum(feature.column >= 0 and not feature.derivative for feature in system.features)
+    if not complete_rows_suffice(likelihood) or sample.n_complete < ROWS_FOR_A_START * n_features:
+        share = min(1, n_features / max(1, sample.n_rows - sample.n_complete))
+        statistics = statistics.plus(likelihood.expect(start).plus(statistics, -1), share)
+    for equation in system.equations:
+        start = start.replace(equation.start(system.sums_for(equation, statistics), start))
+    sums = system.sums_for(system.gaussian, statistics)
+    return start.replace(system.gaussian.maximise(sums, sample, start).values)
+
+
+def _random_starts(likelihood: Likelihood, near: Parameters) -> Iterator[Parameters]:
+    """Regression functions of every shape, over the predictor model of `near`.
+
+    The seed is fixed, so that the same data always give the same fit.
+    """
+    equation, generator = likelihood.system.final, np.random.default_rng(0)
+    null, k = equation.coefficients(likelihood.null), len(equation.regression.names)
+    while True:
+        theta = generator.normal(size=k) / np.sqrt(k)
+        # Rival maxima tend to be mirror images, so each draw is tried with both signs.
+        yield near.replace(equation.values(null._replace(theta=null.theta + theta)))
+        yield near.replace(equation.values(null._replace(theta=null.theta - theta)))
 
 
 def _are_pairs_well_observed(likelihood: Likelihood) -> bool:
@@ -79,14 +135,12 @@ def _are_pairs_well_observed(likelihood: Likelihood) -> bool:
 
     That needs each pair of variables to be seen in most rows, with y and all the products.
     """
-    regression, sample = likelihood.equations.regression, likelihood.sample
+    regression, sample = likelihood.system.final.regression, likelihood.sample
     first = sample.first_case[:-1]
     usable = first[(np.diff(sample.first_case) == 1) & ~np.isnan(sample.y[first])]
     seen = sample.roles[sample.pattern[usable]] == OBSERVED
-    in_products = [
-        j for term in regression.terms if len(term.variables) > 1 for j in term.variables
-    ]
-    seen = seen[seen[:, in_products].all(axis=1)].astype(float)
+    products = [term.variables for term in regression.terms if len(term.variables) > 1]
+    seen = seen[seen[:, list(chain(*products))].all(axis=1)].astype(float)
     fewest = (seen.T @ seen).min(initial=len(seen))
     return bool(fewest >= max(ENOUGH_WITH_CURVES * len(regression.names), sample.n_rows / 2))
 
@@ -108,7 +162,6 @@ def _climb(
 
 
 def _beats(found: Maximum, best: Maximum | None) -> bool:
-    margin = (
-        np.inf if best is None else found.statistics.log_likelihood - best.statistics.log_likelihood
-    )
-    return margin > SAME_MAXIMUM
+    if best is None:
+        return True
+    return found.statistics.log_likelihood - best.statistics.log_likelihood > SAME_MAXIMUM

@@ -5,118 +5,154 @@ from typing import NamedTuple
 
 import numpy as np
 
-from momentem._engine.arrays import Floats
-from momentem._engine.compiled import integrals
-from momentem._engine.compiled.joint import FixedGrid, Gaussian, Joint
+from momentem._engine.arrays import Floats, transpose
+from momentem._engine.compiled.integrals import Integrals
+from momentem._engine.compiled.joint import FixedGrid, Joint
 from momentem._engine.compiled.kernel_store import kernel_table
-from momentem._engine.equations import Equations
 from momentem._engine.features import Features, pack
-from momentem._engine.parameters import Parameters, Statistics
+from momentem._engine.parameters import Parameters
 from momentem._engine.sample import GRID, OBSERVED, Sample
+from momentem._engine.statistics import Statistics
+from momentem._engine.system import System
 
 NOTHING = pack([])
-ERROR = 1e-10  # the relative error allowed in a row's density
+# The relative error allowed in a row's density: two digits below the default `tol`.
+ERROR = 1e-10
 # About this many nanoseconds of work go in a batch: enough to be worth a thread, and little enough
 # to bound memory and to let Ctrl-C in.
 BATCH_WORK = 3e6
 
 
 class Expectations(NamedTuple):
-    means: Floats  # cases × features
-    spread: Floats  # Σ weight·probability·Cov[features], over the cases
-    covariances: Floats  # cases × features: with the combination `along`
+    """Of features u. Each array has the components on its first axis."""
+
+    means: Floats  # E[u] in each case
+    cov: Floats  # Σ weight·probability·Cov[u], over the cases
+    cov_along: Floats  # Cov[u, alongᵀu] in each case
 
 
 class Integrated(NamedTuple):
-    """Rows whose missing values have been integrated over."""
+    """Rows whose missing values have been integrated over. p_c is the density, in component c, of
+    what a row observes."""
 
     rows: Sample
-    log_likelihood: Floats  # of each row
-    probability: Floats  # of each case, within its row
-    integrals: integrals.Integrals
+    log_joint: Floats  # components × rows: log π_c·p_c
+    log_likelihood: Floats  # of each row: log Σ_c π_c·p_c
+    share: Floats  # components × rows: P(c | the row)
+    probability: Floats  # components × cases: P(the case | its row, c)
+    integrals: list[Integrals]
 
     def expect(self, weight: Floats | None = None, along: Floats | None = None) -> Expectations:
-        """`weight`, of each row, asks for the spread."""
+        """`weight`, components × rows, asks for `cov`, and `along` for `cov_along`."""
         by_case = None if weight is None else self.rows.by_case(weight) * self.probability
-        return Expectations(*self.integrals.expect(by_case, along))
+        found = [
+            each.expect(None if by_case is None else by_case[c], along)
+            for c, each in enumerate(self.integrals)
+        ]
+        return Expectations(*(_stacked(parts) for parts in zip(*found, strict=True)))
+
+    def within(self, by_case: Floats) -> Floats:
+        """Components × cases × anything, averaged over each row's cases."""
+        if not self.rows.has_missing_levels:
+            return by_case
+        return self.rows.by_row(by_case * self.probability[..., None])
 
     def average(self, by_case: Floats) -> Floats:
-        """Over each row's cases."""
-        if not self.rows.has_mixtures:
-            return by_case
-        return self.rows.by_row((by_case.T * self.probability).T)
+        """The same, averaged over the components too."""
+        by_row = self.within(by_case)
+        mean: Floats = np.einsum("ci,cij->ij", self.share, by_row)
+        return mean
 
 
 class Posterior:
+    """Of a row's missing values, levels and component, given all that it observes."""
+
     def __init__(
-        self,
-        equations: Equations,
-        parameters: Parameters,
-        grid: FixedGrid | None = None,
-        error: float = ERROR,
+        self, system: System, at: Parameters, grid: FixedGrid | None = None, error: float = ERROR
     ) -> None:
-        self.equations, self.parameters, self.error = equations, parameters, error
-        self.joint = Joint(
-            equations.regression.packed_terms,
-            equations.regression.on_terms(parameters.theta),
-            equations.family.density(parameters.own),
-            Gaussian.of(parameters),
-            grid,
-        )
+        self.system, self.at, self.error = system, at, error
+        self.joints = system.joints(at, grid)
 
     def integrate(
-        self,
-        rows: Sample,
-        wanted: Features = NOTHING,
-        *,
-        pairs: bool = False,
-        with_outcome: bool = False,
+        self, rows: Sample, wanted: Features = NOTHING, *, pairs: bool = False
     ) -> Integrated:
-        table = kernel_table(self.equations.regression.degree)
-        found = integrals.Integrals(
-            table, rows, self.joint, wanted, pairs, with_outcome, self.error
-        )
-        joint = found.log_density
-        if levels := self.equations.levels:
-            joint = joint + levels.log_probabilities(rows, self.parameters.alpha)
-        if not rows.has_mixtures:
-            return Integrated(rows, joint, np.ones(len(joint)), found)
-        log_likelihood = np.logaddexp.reduceat(joint, rows.first_case[:-1])
-        return Integrated(rows, log_likelihood, np.exp(joint - rows.by_case(log_likelihood)), found)
+        """`pairs` asks for second moments too."""
+        system, table = self.system, kernel_table(self.system.final.regression.degree)
+        integrals = [
+            Integrals(table, rows, joint, wanted, pairs, wanted.with_outcome, self.error)
+            for joint in self.joints
+        ]
+        by_case = _stacked([each.log_density for each in integrals])
+        if system.levels:
+            by_case = by_case + system.levels.log_probabilities(rows, self.at)
+        by_row, probability = by_case, np.ones(by_case.shape)
+        if rows.has_missing_levels:
+            by_row = np.logaddexp.reduceat(by_case, rows.first_case[:-1], axis=1)
+            probability = np.exp(by_case - rows.by_case(by_row))
+        if system.shares is None or len(integrals) == 1:
+            return Integrated(
+                rows, by_row, by_row[0], np.ones(by_row.shape), probability, integrals
+            )
 
-    def integrate_prior(
-        self, cases: Sample, wanted: Features, *, pairs: bool = False
-    ) -> integrals.Integrals:
-        """As if each case had none of the Gaussian variables, and no outcome."""
-        table, joint = kernel_table(2), self.joint._replace(grid=None)
-        return integrals.Integrals(table, cases.unobserved(), joint, wanted, pairs, False, ERROR)
+        log_joint = system.shares.log_shares(rows, self.at) + by_row
+        highest = log_joint.max(axis=0)
+        relative = np.exp(log_joint - highest)
+        total = relative.sum(axis=0)
+        log_likelihood = highest + np.log(total)
+        return Integrated(rows, log_joint, log_likelihood, relative / total, probability, integrals)
 
-    def integrate_statistics(self, rows: Sample) -> Integrated:
-        equations = self.equations
-        wanted, with_outcome = equations.packed_statistics, equations.family.is_normal
-        return self.integrate(rows, wanted, pairs=True, with_outcome=with_outcome)
-
-    def add_up(self, found: Integrated, weight: Floats) -> Statistics:
-        """From `integrate_statistics`, with a weight for each row."""
-        by_case = found.rows.by_case(weight) * found.probability
-        means, spread, _ = found.integrals.expect(by_case)
+    def statistics(
+        self, rows: Sample, borrowed: float = 0.0, share: Floats | None = None
+    ) -> Statistics:
+        """`borrowed` is ε. `share` stands in for the posterior's, to start a mixture."""
+        found = self.integrate(rows, self.system.packed_features, pairs=True)
+        weight = ((found.share if share is None else share) + borrowed) * rows.weight
+        means, cov, _ = found.expect(weight)
+        by_case = rows.by_case(weight) * found.probability
         # E[u uᵀ] = E[u]E[u]ᵀ + Cov[u]. The first sum is a matrix product.
-        gram = (means.T * by_case) @ means + spread
-        levels = self.equations.levels
-        in_levels = by_case @ levels.statistic(found.rows) if levels else self.parameters.alpha
-        return Statistics(gram, spread, in_levels, float(weight @ found.log_likelihood))
+        gram = (transpose(means) * by_case[:, None]) @ means + cov
+        levels = self.system.levels
+        return Statistics(
+            gram,
+            cov,
+            by_case @ levels.statistic(rows) if levels else np.zeros((len(gram), 0)),
+            (weight,),
+            float(rows.weight @ found.log_likelihood),
+            borrowed * float((found.log_joint @ rows.weight).sum()) if borrowed else 0.0,
+        )
+
+    def prior_means(self, cases: Sample, wanted: Features) -> Floats:
+        found = [_prior(cases, joint, wanted, pairs=False) for joint in self.joints]
+        return _stacked([each.expect()[0] for each in found])
+
+    def prior_cov(self, cases: list[Sample], wanted: Features) -> Floats:
+        """Summed over each component's own cases."""
+        each = zip(cases, self.joints, strict=True)
+        return _stacked([_prior(s, j, wanted, pairs=True).expect(s.weight)[1] for s, j in each])
+
+
+def _prior(cases: Sample, joint: Joint, wanted: Features, *, pairs: bool) -> Integrals:
+    """As if each case had none of the Gaussian variables, and no outcome."""
+    joint = joint._replace(grid=None)
+    return Integrals(kernel_table(2), cases.unobserved(), joint, wanted, pairs, False, ERROR)
+
+
+def _stacked(by_component: "list[Floats] | tuple[Floats, ...]") -> Floats:
+    """Without a copy where there is one."""
+    return by_component[0][None] if len(by_component) == 1 else np.array(by_component)
 
 
 def batches(
-    equations: Equations, sample: Sample, width: int, grid: FixedGrid | None = None
+    system: System, sample: Sample, width: int, grid: FixedGrid | None = None
 ) -> list[Sample]:
-    """The rows in runs of about equal work, for `width` features. The estimate is a rough one."""
+    """The rows in runs of about equal work, for `width` features. The constants are rough costs in
+    nanoseconds: of a case, a feature, a missing variable, and a pair of random features."""
     if sample.n_rows == 0:
         return [sample]
     missing, axes = (sample.roles != OBSERVED).sum(axis=1), (sample.roles == GRID).sum(axis=1)
-    random_features = width * missing / max(1, equations.n_gaussian)
+    random_features = width * missing / max(1, len(system.gaussian.names))
     points = grid.axes.points.take(axes, mode="clip") ** axes / 8 if grid else 100.0**axes
-    overhead = 10 * width + (len(equations.levels.logit.contrasts) if equations.levels else 0) * 10
+    overhead = 10 * width + (len(system.levels.logit.contrasts) if system.levels else 0) * 10
     work = 100 + overhead + np.maximum(points, 1) * (200 * missing + 7 * random_features**2)
     done = work[sample.pattern].cumsum()[sample.first_case[1:] - 1]
     # Each batch also clears and adds a width × width matrix.

@@ -1,6 +1,7 @@
 """Which missing variables go on a grid, and the points of the paper's grid."""
 
 from collections import Counter
+from dataclasses import replace
 from functools import cache
 from itertools import combinations
 
@@ -8,43 +9,51 @@ import numpy as np
 
 from momentem._engine.arrays import Flags, Floats, Ints
 from momentem._engine.compiled.joint import Axes
-from momentem._engine.equations import Equations
-from momentem._engine.sample import GRID, INNER, Sample
+from momentem._engine.sample import GRID, INNER, OBSERVED, Sample
+from momentem._engine.system import System
 from momentem._errors import MomentemError
 
-MOST_REFINED_AXES = 3
-MOST_POINTS_IN_A_ROW = 2**20
-MOST_POINTS_IN_ALL = 10**8
-WIDEST_AXIS = 12  # standard deviations, end to end
+MOST_REFINED_AXES = 3  # each multiplies a row's work by 30 or more
+MOST_POINTS_IN_A_ROW = 2**20  # their heights are all held at once
+MOST_POINTS_IN_ALL = 10**8  # beyond this an E-step takes many seconds
+WIDEST_AXIS = 12  # standard deviations, end to end: the tails beyond hold 2e-9
 
 
-def missing_degree(equations: Equations, missing: Flags) -> Ints:
+def missing_degree(system: System, missing: Flags) -> Ints:
     """The degree of the regression in the missing variables of each pattern."""
     padded = np.column_stack([missing, np.zeros(len(missing), bool)])  # index -1 is no variable
-    degree: Ints = padded[:, equations.regression.packed_terms.variables].sum(axis=2).max(axis=1)
+    degree: Ints = padded[:, system.final.regression.packed_terms.variables].sum(axis=2).max(axis=1)
     return degree
 
 
-def assign_roles(equations: Equations, missing: Flags, has_outcome: Flags, rule: str) -> Ints:
+def assign_roles(system: System, missing: Flags, has_outcome: Flags, rule: str) -> Ints:
     """`rule` is "contour" or "grid" for the hybrid method, or "ni" for a grid on every row."""
-    roles = missing.astype(np.int8) * np.int8(INNER)
+    roles = np.where(missing, np.int8(INNER), np.int8(OBSERVED))
     if rule == "ni":
         roles[missing] = GRID
     elif rule == "grid":
-        curved = has_outcome & (missing_degree(equations, missing) > 1)
+        curved = has_outcome & (missing_degree(system, missing) > 1)
         roles[missing & curved[:, None]] = GRID
-    elif equations.regression.degree > 2:
-        high = [term.variables for term in equations.regression.terms if len(term.variables) > 2]
-        for pattern in np.flatnonzero(has_outcome & (missing_degree(equations, missing) > 2)):
+    elif system.final.regression.degree > 2:
+        high = [term.variables for term in system.final.regression.terms if len(term.variables) > 2]
+        for pattern in np.flatnonzero(has_outcome & (missing_degree(system, missing) > 2)):
             parts = frozenset(tuple(v for v in term if missing[pattern, v]) for term in high)
             if (axes := _fewest_axes(parts)) is None:
-                names = [equations.gaussian_names[v] for v in sorted(set().union(*parts))]
+                names = [system.gaussian.names[v] for v in sorted(set().union(*parts))]
                 raise MomentemError(
                     f"Some rows lack all of {', '.join(names)}. With these terms that needs a grid "
                     f"on more than {MOST_REFINED_AXES} variables. Use fewer terms above degree 2."
                 )
             roles[pattern, list(axes)] = GRID
     return roles
+
+
+def with_exact_rules(system: System, sample: Sample) -> Sample:
+    """With the default rules, whichever the fit used."""
+    has_outcome = np.zeros(len(sample.roles), bool)
+    has_outcome[sample.pattern] = ~np.isnan(sample.y)
+    roles = assign_roles(system, sample.roles != OBSERVED, has_outcome, "contour")
+    return replace(sample, roles=np.ascontiguousarray(roles))
 
 
 @cache
@@ -82,7 +91,7 @@ def lay_axes(sample: Sample, least_points: int) -> Axes:
 
 def _points_on_axis(least_points: int, axes: int) -> int:
     count = max(2, round(least_points ** (1 / axes)))
-    return int(count + (count**axes < least_points))
+    return int(count if count**axes >= least_points else count + 1)
 
 
 def _midpoints(count: int) -> tuple[Floats, Floats]:

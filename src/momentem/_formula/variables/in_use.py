@@ -14,10 +14,11 @@ from momentem._errors import MomentemError, warn
 from momentem._formula import expressions
 from momentem._formula.limits import MOST_COEFFICIENTS
 from momentem._formula.syntax.r_spellings import PREFIX, STRUCTURAL
-from momentem._formula.variables.other_rows import freeze_summaries, goes_by_row
 from momentem._formula.variables.values import (
     as_numbers,
     compute,
+    freeze_summaries,
+    goes_by_row,
     level_positions,
     missing_rows,
     refuse_stray_text,

@@ -8,13 +8,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from momentem._engine.arrays import Floats
-from momentem._engine.features import BY_F, Feature, pack
-from momentem._engine.posteriors.expectations import Posterior
 from momentem._inference.fits.flexible import Flexible
 
-WORTH_NAMING, MOST_NAMED = 0.01, 3
+WORTH_NAMING = 0.01  # what a skew of 0.3 costs, which no plot would show
+MOST_NAMED = 3  # so that the verdict stays one sentence
 PILED_UP = 0.08  # the share of values at one end that makes it a floor or a ceiling
-FEW_VALUES = 10
+FEW_VALUES = 10  # as on a rating scale; with more, the steps hardly matter
 
 Cause = tuple[float, str]
 
@@ -25,7 +24,7 @@ def likely_causes(flexible: Flexible) -> list[str]:
         flexible.projection.sample,
         flexible.projection.filled.cases,
     )
-    covariates = cases.known[:, : len(spec.equations.covariate_names)]
+    covariates = cases.known[:, : 1 + len(spec.covariates)]
     numbers = {
         v.name: cases.known[:, spec.known[v.name,]]
         for v in spec.variables
@@ -40,23 +39,17 @@ def likely_causes(flexible: Flexible) -> list[str]:
         causes += _of_values(variable.name, sample.x[:, j])
         causes += _of_residuals(variable.name, cases.x[:, j], given, others, cases.weight)
 
-    regression, name = spec.equations.regression, spec.outcome_label
-    design = regression.at(cases.known, cases.x) @ regression.restriction
-    if spec.equations.family.is_normal:
-        y = cases.y - regression.at(cases.known, cases.x) @ regression.offset
-        causes += [
-            *_of_values(name, sample.y),
-            *_of_residuals(name, y, design, numbers, cases.weight),
-        ]
+    name, (design, offset) = spec.final.label, flexible.projection.filled.design
+    if spec.final.is_continuous:
+        causes += _of_values(name, sample.y)
+        causes += _of_residuals(name, cases.y - offset, design, numbers, cases.weight)
     else:
         scores = flexible.projection.scores
-        posterior = Posterior(spec.equations, flexible.estimates.parameters)
-        slope = posterior.integrate(cases, pack([Feature(0, (), BY_F)])).expect().means[:, 0]
-        slope /= np.sqrt(cases.weight @ scores.curvature / cases.weight.sum())
+        slope = scores.slope / np.sqrt(cases.weight @ scores.curvature / cases.weight.sum())
         given = np.column_stack([np.ones(len(design)), design])
         causes += _curves(name, slope / max(1, slope.std()), given, numbers, cases.weight)
         excess = np.average(slope**2, weights=cases.weight)
-        if spec.family == "poisson" and excess > 1:
+        if spec.final.family_name == "poisson" and excess > 1:
             causes.append(((excess - 1 - np.log(excess)) / 2, f"{name} is overdispersed"))
     ranked = sorted(causes, reverse=True)[:MOST_NAMED]
     return [text for size, text in ranked if size > WORTH_NAMING]

@@ -18,7 +18,7 @@ from momentem._inference.fits.sandwich import by_unit
 SHIFT_THAT_MATTERS, RATIO_THAT_MATTERS = 0.5, 1.15
 # A shift must also exceed this many of its own standard errors, unless it is very large.
 BEYOND_CHANCE, LARGE_SHIFT = 2.0, 1.0
-FALSE_ALARMS = 0.025  # from the ratios, over all the coefficients
+FALSE_ALARMS = 0.025  # from the ratios, over all coefficients: half of the usual 5%
 # Incomplete rows × incomplete variables × coefficients, up to which a check takes a second or two.
 QUICK_WORK = 40_000
 MOST_QUICK_ROWS = 10_000
@@ -40,11 +40,13 @@ def quick_check(source: Source) -> Verdict | None:
     """The verdict, if it is known already or takes little time."""
     if source.verdict is not None or not isinstance(source, Estimation):
         return source.verdict
-    spec, sample = source.model.spec, source.model.rows.sample
+    spec, sample = source.model.spec, source.model.sample
     work = (
-        (len(sample.y) - sample.n_complete) * max(1, len(spec.gaussians)) * len(spec.design.basis)
+        (len(sample.y) - sample.n_complete)
+        * max(1, len(spec.gaussians))
+        * len(spec.final.design.basis)
     )
-    work *= 30 ** max(0, spec.equations.regression.degree - 2)
+    work *= 30 ** max(0, spec.system.final.regression.degree - 2)
     is_quick = work <= QUICK_WORK and sample.n_rows <= MOST_QUICK_ROWS
     return check(source) if is_quick or isinstance(source, Flexible) else None
 
@@ -58,7 +60,7 @@ def _judge(fit: Estimation) -> Verdict:
             "This is the flexible fit, which allows for skew, ceilings, curves and unequal "
             "variances. It still takes values to be missing at random, which no check can test.",
         )
-    error = np.sqrt(fit.variances(fit.inference.joint_cov))
+    error = fit.errors(fit.inference.cov)
     try:
         flexible = Flexible(fit)
         shift, chance = _shift(fit, flexible, error)
@@ -68,7 +70,7 @@ def _judge(fit: Estimation) -> Verdict:
         )
     ratio, surely_above_one = _error_ratio(fit, error)
 
-    names = fit.model.spec.design.names
+    names = fit.estimates.table.terms()
     counts = np.array([name != "Intercept" or len(names) == 1 for name in names], bool)
     moved = (
         counts
@@ -92,23 +94,22 @@ def _judge(fit: Estimation) -> Verdict:
         return Verdict(True, _reassurance(flexible, float(shift[counts].max(initial=0))))
 
     causes = likely_causes(flexible)
+    why = f"Likely cause: {'; '.join(causes)}. " if causes else ""
     sample = fit.likelihood.sample
     remedy = "flexible=True (--flexible)"
     if sample.n_complete == sample.n_rows:
         remedy = 'cov_type="robust" (--cov-type robust)'
     return Verdict(
         False,
-        f"This fit may mislead: {', and '.join(findings)}. "
-        + f"Likely cause: {'; '.join(causes)}. " * bool(causes)
-        + f"Fit again with {remedy}, and report that.",
+        f"This fit may mislead: {', and '.join(findings)}. {why}Fit again with {remedy}, and "
+        "report that.",
     )
 
 
 def _shift(usual: MaximumLikelihood, flexible: Flexible, error: Floats) -> tuple[Floats, Floats]:
     """How far each coefficient moves, and Hausman's error of that, both in standard errors."""
-    transform = usual.model.spec.design.transform
-    gap = flexible.estimates.parameters.theta - usual.estimates.parameters.theta
-    shift = np.abs(transform @ gap) / error
+    gap = flexible.estimates.values - usual.estimates.values
+    shift = np.abs(usual.estimates.table.coefficients.matrix @ gap) / error
     if not (shift > SHIFT_THAT_MATTERS).any():
         return shift, shift
     return shift, np.linalg.norm(
@@ -123,21 +124,20 @@ def _error_ratio(fit: MaximumLikelihood, error: Floats) -> tuple[Floats, Flags]:
     squares = (_by_unit(fit, fit.influence()) / error) ** 2
     total = squares.sum(axis=0)
     # If the model holds, each square is its mean times a χ²(1), whose variance is 2 and whose mean
-    # square is 3. A few huge squares are the very fault, so the spread is taken at a total of 1.
-    spread = np.sqrt(2 / 3 * ((squares / total) ** 2).sum(axis=0))
-    return np.sqrt(total), np.log(total) > -special.ndtri(FALSE_ALARMS / len(error)) * spread
+    # square is 3. A few huge squares are the very fault, so the SD is taken at a total of 1.
+    sd = np.sqrt(2 / 3 * ((squares / total) ** 2).sum(axis=0))
+    return np.sqrt(total), np.log(total) > -special.ndtri(FALSE_ALARMS / len(error)) * sd
 
 
 def _by_unit(fit: Estimation, influence: Floats) -> Floats:
-    transform = fit.model.spec.design.transform
-    return by_unit(influence[:, : len(transform)] @ transform.T, fit.model.clusters)
+    return by_unit(influence @ fit.estimates.table.coefficients.matrix.T, fit.model.clusters)
 
 
 def _reassurance(flexible: Flexible, largest_shift: float) -> str:
     sample = flexible.projection.sample
     if sample.n_complete == sample.n_rows:
         return "No objection: nothing is missing, and the standard errors hold up."
-    if flexible.is_limited_by_rows and len(flexible.estimates.components.parts) == 1:
+    if flexible.is_limited_by_rows and flexible.estimates.components == 1:
         return (
             "No objection, but the rows are too few to show much: skew or unequal variances could "
             "pass unseen."

@@ -8,13 +8,14 @@ from scipy import special
 from momentem._engine.arrays import Flags, Floats, Ints
 from momentem._engine.threads import one_blas_thread
 from momentem._errors import MomentemError, warn
-from momentem._inference.hypotheses.verdict import HypothesisTest
+from momentem._inference.hypotheses import HypothesisTest
 from momentem._model.rows import group_patterns
 from momentem._table.names import list_names
 from momentem._table.table import Table, as_floats, is_number
 
-TOL, MOST_ITERATIONS = 1e-7, 10_000
-SINGULAR = 1e-9  # an eigenvalue of the covariance of the standardised columns
+TOL = 1e-7  # which settles every digit of the statistic that is shown
+MOST_ITERATIONS = 10_000  # enough for plain EM even with 99.8% of the information missing
+SINGULAR = 1e-9  # an eigenvalue of the standardised covariance at which its inverse is rounding
 
 
 def mcar_test(data: object) -> HypothesisTest:

@@ -10,8 +10,8 @@ from momentem._engine.arrays import Flags, Floats
 from momentem._inference.probing.slopes import holm
 from momentem._table.table import Table, as_floats, is_number
 
-FEWEST_ROWS = 5  # on each side of a comparison
-MOST_LEVELS = 20
+FEWEST_ROWS = 5  # on each side of a comparison, or the F test's p would be far off
+MOST_LEVELS = 20  # a column with more is taken for names or free text
 COLUMNS = ["missing", "predictor", "difference", "p", "p_holm"]
 
 

@@ -9,11 +9,10 @@ from momentem._engine.flexible.filled_rows import FilledRows
 from momentem._engine.posteriors.completion import complete
 from momentem._engine.threads import one_blas_thread
 from momentem._formula.variables.variable import Level
-from momentem._inference.diagnostics.residuals import quantile_residuals
 from momentem._inference.fits.estimation import Estimation
-from momentem._inference.imputation.values import decode, has_levels, modelled
+from momentem._inference.imputation.values import decode, has_levels
 
-MOST_INFLUENTIAL = 10
+MOST_INFLUENTIAL = 10  # as many labels as a panel has room for
 
 
 class Residuals(NamedTuple):
@@ -56,31 +55,31 @@ def _residuals(estimation: Estimation) -> Residuals:
     cases = sample
     row: Ints = np.arange(sample.n_rows)
     if sample.n_complete < sample.n_rows:
-        completed = complete(projection.mixture.equations, projection.at, sample, 1, generator)
-        filled = FilledRows(spec.equations, sample, completed)
+        completed = complete(projection.working.system, projection.at, sample, 1, generator)
+        filled = FilledRows(spec.system.final, sample, completed)
         cases, row = filled.cases, filled.row
 
-    shown, design = estimation.model.rows.has_outcome[row], spec.design
-    (theta, own, *_), regression = estimation.estimates.parameters, spec.equations.regression
+    shown, view = estimation.model.rows.has_outcome[row], estimation.estimates.equation()
+    design, theta, regression = view.design, view.theta, spec.system.final.regression
     terms = regression.at(cases.known[shown], cases.x[shown])
     f = terms @ regression.on_terms(theta)
     written = f + terms @ design.outcome_part - design.dropped_intercept @ np.append(theta, 1)
     return Residuals(
         design.outcome_centre + design.outcome_spread * written,
-        quantile_residuals(spec.equations.family, cases.y[shown], f, own, generator),
+        view.family.quantile_residuals(cases.y[shown], f, view.ancillary, generator),
         row[shown] >= sample.n_complete,
     )
 
 
 def _influential(estimation: Estimation) -> list[Influential]:
-    model, design = estimation.model, estimation.model.spec.design
-    errors = np.sqrt(estimation.variances(estimation.inference.joint_cov))
-    changes = estimation.influence()[:, : len(errors)] @ design.transform.T
+    model, table = estimation.model, estimation.estimates.table
+    errors = estimation.errors(estimation.inference.cov)
+    changes = estimation.influence() @ table.coefficients.matrix.T
     changes /= np.where(errors > 0, errors, np.inf)
     rows = np.argsort(-abs(changes).max(axis=1))[:MOST_INFLUENTIAL]
     labels = model.table.index[model.rows.order[rows]]
     return [
-        Influential(str(label), design.names[term], float(changes[row, term]))
+        Influential(str(label), table.terms()[term], float(changes[row, term]))
         for label, row, term in zip(labels, rows, abs(changes[rows]).argmax(axis=1), strict=True)
     ]
 
@@ -91,7 +90,7 @@ def _comparisons(estimation: Estimation) -> list[Comparison]:
         return []
     missing, completed = rows.missing.repeat(rows.counts, axis=0), estimation.projection.completed
     given, drawn, found = decode(spec, rows.sample), decode(spec, completed.sample), []
-    for number, variable in enumerate(modelled(spec)):
+    for number, variable in enumerate(spec.modelled):
         if (lacks := missing[:, number]).any():
             levels = variable.levels if has_levels(spec, variable) else ()
             observed = given[number][rows.sample.first_case[:-1][~lacks]]

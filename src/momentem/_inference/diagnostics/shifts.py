@@ -13,18 +13,17 @@ import numpy as np
 
 from momentem._engine.arrays import Floats
 from momentem._engine.flexible.filled_rows import FilledRows
-from momentem._engine.parameters import Parameters, Statistics
 from momentem._engine.threads import one_blas_thread
 from momentem._errors import MomentemError
 from momentem._formula.variables.variable import Variable
 from momentem._inference.fits.estimation import Estimation
 from momentem._inference.fits.sandwich import sandwich
-from momentem._inference.imputation.values import columns_in_outcome, modelled
+from momentem._inference.imputation.values import columns_in_outcome
 from momentem._inference.intervals import Contrasts, Intervals, critical_value, wald_intervals
 from momentem._model.specification import Specification
 from momentem._table.names import list_names
 
-TIPPING_TOL = 1e-3  # in standard deviations
+TIPPING_TOL = 1e-3  # in standard deviations, of which two decimals are shown
 
 
 class ShiftedFits:
@@ -35,18 +34,15 @@ class ShiftedFits:
         self._critical = (
             critical_value(estimation.inference, alpha) / estimation.inference.inflation
         )
-        self._coefficients = Contrasts(spec.design.transform, spec.design.shift)
+        self._coefficients = estimation.estimates.table.coefficients
 
         # Coordinates are in SDs of the observed values, so this is a shift of one.
-        is_shifted = [variable in self.variables for variable in modelled(spec)]
+        is_shifted = [variable in self.variables for variable in spec.modelled]
         lacks = (rows.missing & is_shifted).repeat(rows.counts, axis=0)
         self._unit = lacks[self._projection.completed.row, : 1 + len(spec.gaussians)]
 
-        fitted = estimation.estimates.parameters
-        self._solutions = {0.0: fitted}
-        self._found = {
-            0.0: wald_intervals(self._coefficients, fitted.theta, estimation.inference, alpha)
-        }
+        fitted, self._solutions = estimation.estimates.values, {0.0: self._projection.parameters}
+        self._found = {0.0: wald_intervals(self._coefficients, fitted, estimation.inference, alpha)}
         self._unshifted = self._fit_draws(0.0)
 
     def at(self, shift: float) -> Intervals:
@@ -57,7 +53,7 @@ class ShiftedFits:
             self._found[shift] = wald_intervals(
                 Contrasts(np.eye(len(cov)), after - before),
                 fitted.estimate,
-                replace(self._estimation.inference, joint_cov=cov),
+                replace(self._estimation.inference, cov=cov),
                 self._alpha,
             )
         return self._found[shift]
@@ -86,26 +82,16 @@ class ShiftedFits:
         drawn, moves = projection.completed.sample, shift * self._unit
         moved = replace(drawn, y=drawn.y + moves[:, 0], x=drawn.x + moves[:, 1:])
         filled = FilledRows(
-            projection.equations, projection.sample, projection.completed._replace(sample=moved)
+            projection.equation, projection.sample, projection.completed._replace(sample=moved)
         )
         start = self._solutions[min(self._solutions, key=lambda solved: abs(solved - shift))]
         with one_blas_thread():
-            at = self._solutions[shift] = _maximum(filled, start)
+            at = self._solutions[shift] = filled.solve(start)
             scores = filled.scores(at)
             influence = projection.influence(scores, filled.by_row(scores.by_case))
         errors = self._coefficients.errors(sandwich(influence, self._estimation.model.clusters))
-        return self._coefficients.at(at.theta), np.maximum(errors, np.finfo(float).tiny)
-
-
-def _maximum(filled: FilledRows, start: Parameters) -> Parameters:
-    """Least squares needs no iteration."""
-    family, regression, cases = filled.equations.family, filled.equations.regression, filled.cases
-    if not family.is_normal:
-        return filled.solve(start, np.zeros(len(start.of_outcome)))
-    columns = np.column_stack([regression.at(cases.known, cases.x), cases.y])
-    gram = (columns.T * cases.weight) @ columns
-    theta, own = family.start(regression, Statistics(gram, 0 * gram, start.alpha, np.nan), start)
-    return start._replace(theta=theta, own=own)
+        values = self._estimation.model.spec.system.reported_values(at)
+        return self._coefficients.at(values), np.maximum(errors, np.finfo(float).tiny)
 
 
 def shiftable_names(estimation: Estimation) -> list[str]:
@@ -115,7 +101,7 @@ def shiftable_names(estimation: Estimation) -> list[str]:
 
 def _incomplete(estimation: Estimation) -> list[Variable]:
     model = estimation.model
-    return list(compress(modelled(model.spec), model.rows.counts @ model.rows.missing))
+    return list(compress(model.spec.modelled, model.rows.counts @ model.rows.missing))
 
 
 def _shiftable(spec: Specification, name: str, incomplete: list[Variable]) -> list[Variable]:
@@ -132,8 +118,9 @@ def _shiftable(spec: Specification, name: str, incomplete: list[Variable]) -> li
 
 
 def _objection(spec: Specification, variable: Variable) -> str | None:
-    if variable is spec.outcome and not spec.equations.family.is_normal:
-        return f"The {spec.family} outcome {variable.name} cannot move by standard deviations."
+    if variable is spec.final.outcome and not spec.final.is_continuous:
+        family = spec.final.family_name
+        return f"The {family} outcome {variable.name} cannot move by standard deviations."
     if variable in spec.discretes:
         return f"{variable.name} has levels, which cannot move by standard deviations."
     if variable.name in spec.auxiliary and not {*variable.sources} & {*columns_in_outcome(spec)}:
@@ -142,11 +129,11 @@ def _objection(spec: Specification, variable: Variable) -> str | None:
 
 
 def _named(spec: Specification, name: str, incomplete: list[Variable]) -> list[Variable]:
-    variables = [spec.outcome, *spec.variables]
+    variables = spec.outcomes + spec.variables
     if not isinstance(name, str):
         return []
     wanted = spec.aliases[name][0] if name in spec.aliases else name
-    wanted = spec.outcome.name if name == spec.outcome_label else wanted
+    wanted = spec.final.outcome.name if name == spec.final.label else wanted
     if exact := [variable for variable in variables if variable.name == wanted]:
         return exact
     if name in spec.scores:

@@ -6,15 +6,17 @@ from functools import cached_property
 import numpy as np
 
 from momentem._engine.arrays import Flags, Floats
-from momentem._engine.equations import Equations
+from momentem._engine.features import OUTCOME
 from momentem._engine.flexible.projection import Projection
-from momentem._engine.parameters import Statistics
 from momentem._engine.posteriors.grids import missing_degree
+from momentem._engine.statistics import Statistics
+from momentem._engine.system import System
 from momentem._engine.threads import one_blas_thread
 from momentem._formula.moments import JointMoments
-from momentem._inference.estimates import Estimates, Inference, Listwise, Pattern, Verdict
+from momentem._inference.estimates import Estimates, Listwise, Pattern, Verdict
 from momentem._inference.fits.listwise import fit_listwise
-from momentem._inference.resampling.refits import Refitter
+from momentem._inference.fits.refits import Refitter
+from momentem._inference.intervals import Inference
 from momentem._model.build import Model
 
 
@@ -39,55 +41,47 @@ class Estimation(ABC):
 
     @abstractmethod
     def influence(self) -> Floats:
-        """Each row's first-order effect on θ and the family's own parameters."""
+        """Each row's first-order effect on θ and κ."""
 
     @abstractmethod
     def refitter(self, tol: float) -> Refitter: ...
 
     @property
     def moments(self) -> JointMoments:
-        names = [*self.model.spec.coordinates, self.model.spec.outcome.name]
+        names = self.model.spec.coordinates + [v.name for v in self.model.spec.outcomes]
         return JointMoments(names, self.estimates.mean, self.estimates.cov)
 
     @cached_property
     def listwise(self) -> Listwise | None:
         with one_blas_thread():
-            return fit_listwise(self.model, self.estimates.options)
+            return fit_listwise(self.model, self.estimates)
 
-    def variances(self, joint_cov: Floats) -> Floats:
+    def errors(self, cov: Floats) -> Floats:
         """Of the user's coefficients."""
-        transform = self.model.spec.design.transform
-        k = len(transform)
-        found: Floats = np.einsum("ij,ij->i", transform @ joint_cov[:k, :k], transform)
-        return found
+        return self.estimates.table.coefficients.errors(cov)
 
 
-def describe_rows(
-    model: Model, equations: Equations, statistics: Statistics, own: Floats
-) -> tuple[float | None, Floats, Floats, list[Pattern]]:
-    """R², the variables' means and covariances, and the patterns."""
-    design = model.spec.design
-    places = [0, *(equations.statistics[feature] for feature in equations.described), -1]
-    picked = np.eye(len(statistics.gram))[places]
-    picked[-1, : len(design.basis)] = design.outcome_part  # the outcome as written
-    moments = picked @ statistics.gram @ picked.T / statistics.total_weight
-    mean = moments[0, 1:]
-    cov = moments[1:, 1:] - np.outer(mean, mean)
-    if not equations.family.is_normal:
+def describe_variables(model: Model, system: System, sums: Statistics) -> tuple[Floats, Floats]:
+    """The means and covariances of `Estimates`."""
+    (gram,), places = sums.gram / sums.total_weight, system.features
+    each, outcome_part = np.eye(len(places)), model.spec.final.design.outcome_part
+    picked = each[[*(places[feature] for feature in system.described), 0]]
+    if model.spec.final.is_continuous:  # as written
+        terms = [places[term] for term in model.spec.system.final.regression.terms]
+        picked[-1] = each[places[OUTCOME]] + outcome_part @ each[terms]
+    mean = picked @ gram[0]
+    cov = picked @ gram @ picked.T - np.outer(mean, mean)
+    if not model.spec.final.is_continuous:
         mean[-1], cov[-1], cov[:, -1], cov[-1, -1] = 0, 0, 0, 1
-        return None, mean, cov, _patterns(model)
-    # Without a constant, R² is about zero and not about the mean, as in statsmodels.
-    origin = design.outcome_centre / design.outcome_spread
-    total = cov[-1, -1] + (0 if design.has_constant else (mean[-1] + origin) ** 2)
-    return float(1 - np.exp(own[0]) / total), mean, cov, _patterns(model)
+    return mean, cov
 
 
-def _patterns(model: Model) -> list[Pattern]:
+def list_patterns(model: Model) -> list[Pattern]:
     spec, missing = model.spec, model.rows.missing
-    names = [variable.name for variable in (spec.outcome, *spec.gaussians, *spec.discretes)]
+    names = [variable.name for variable in spec.modelled]
     shown = [0, *(names.index(v.name) for v in spec.variables if v.incomplete)]
-    curved: Flags = missing_degree(spec.equations, missing[:, 1 : 1 + len(spec.gaussians)]) > 1
-    mdp = np.where(missing[:, 0], 1, (2 + curved) * missing.any(axis=1))
+    curved: Flags = missing_degree(spec.system, missing[:, 1 : 1 + len(spec.gaussians)]) > 1
+    mdp = np.select([missing[:, 0], curved, missing.any(axis=1)], [1, 3, 2], 0)
     patterns = [
         Pattern(tuple([names[place] for place in shown if flags[place]]), count, kind)
         for flags, count, kind in zip(

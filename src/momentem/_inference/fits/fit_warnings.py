@@ -5,8 +5,7 @@ from scipy import special
 
 from momentem._engine.arrays import Floats, cholesky
 from momentem._engine.features import BY_F, Feature, pack
-from momentem._engine.loop.collinearity import observed_columns, observed_dependences
-from momentem._engine.loop.starts import complete_rows_suffice
+from momentem._engine.loop.search import complete_rows_suffice
 from momentem._engine.posteriors.expectations import Posterior, batches
 from momentem._errors import warn
 from momentem._formula.variables.variable import Level, Variable
@@ -14,10 +13,10 @@ from momentem._inference.fits.maximum_likelihood import MaximumLikelihood
 from momentem._inference.fits.sandwich import by_unit
 from momentem._model.build import Model
 
-# The chance of a false alarm, over all auxiliary variables together.
+# The chance of a false alarm, over all auxiliary variables together: low, for nobody asked.
 AUXILIARY_LEVEL = 0.01
 # Counts are overdispersed when their variance is this many times the Poisson's, and by this many
-# standard errors.
+# standard errors. Less makes errors under 5% too small, or happens by chance in one fit in 200.
 OVERDISPERSED, OVERDISPERSED_Z = 1.1, 2.58
 # A lower maximum within half of χ²(1)'s 95% point is one that the data do not rule out.
 RIVAL_GAP = 1.92
@@ -42,7 +41,10 @@ def diagnose(estimation: MaximumLikelihood) -> None:
         return  # a flexible fit rests on neither of the assumptions that follow
     if estimation.model.spec.auxiliary:
         _test_auxiliaries(estimation)
-    if estimation.model.spec.family == "poisson" and estimates.options.cov_type == "observed":
+    if (
+        estimation.model.spec.final.family_name == "poisson"
+        and estimates.options.cov_type == "observed"
+    ):
         _test_dispersion(estimation)
 
 
@@ -52,7 +54,7 @@ def _check_identification(estimation: MaximumLikelihood) -> None:
     spec, rows = model.spec, model.rows
     # A flat direction has had its own message, which covers what is never observed.
     is_flat = estimation.curvature.flat.size > 0
-    columns = observed_columns(spec.equations.regression, rows.sample)
+    columns = spec.system.final.regression.observed_columns(rows.sample)
     unsupported = _collinear_terms(model, columns)
     if not is_flat:
         unsupported = _never_observed(model, columns) + unsupported
@@ -62,8 +64,8 @@ def _check_identification(estimation: MaximumLikelihood) -> None:
             "they are related. The coefficients may be affected: treat them with caution, or drop "
             "the terms concerned."
         )
-    k, complete = len(spec.design.names), rows.sample.n_complete
-    if 0 < complete <= k and not is_flat and spec.equations.family.is_normal:
+    k, complete = len(spec.final.design.names), rows.sample.n_complete
+    if 0 < complete <= k and not is_flat and spec.final.is_continuous:
         warn(
             f"The complete rows are only {complete}, and {k} coefficients can fit them exactly. So "
             "the likelihood is unbounded as the residual variance goes to 0. The estimates are a "
@@ -76,26 +78,26 @@ def _collinear_terms(model: Model, columns: Floats) -> list[str]:
 
     So may a level that only the rows which lack the factor can have had with the outcome.
     """
-    equations, design = model.spec.equations, model.spec.design
+    regression, design = model.spec.system.final.regression, model.spec.final.design
     unseen = _levels_without_outcome(model)
     messages = [
         f"The level {level!r} of {variable.name} is never observed with the outcome"
         for variable, level in unseen
     ]
-    for found in observed_dependences(equations.regression, columns):
+    for found in regression.observed_dependences(columns):
         rows = design.restriction[:, [found.column, *found.on]].nonzero()[0]
         involved = [design.basis[row] for row in rows]
         names = {name for monomial in involved for name in monomial}
         if any(names <= set(variable.coordinates) for variable, _ in unseen):
             continue
         if all(len(monomial) <= 1 for monomial in involved):
-            raise found.error(equations.regression.names)
-        messages = messages or [found.describe(equations.regression.names)]
+            raise found.error(regression.names)
+        messages = messages or [found.describe(regression.names)]
     return messages
 
 
 def _levels_without_outcome(model: Model) -> list[tuple[Variable, Level]]:
-    spec, levels = model.spec, model.spec.equations.levels
+    spec, levels = model.spec, model.spec.system.levels
     seen_levels = levels.seen_with_outcome(model.rows.sample) if levels else []
     return [
         (variable, level)
@@ -114,7 +116,7 @@ def _never_observed(model: Model, columns: Floats) -> list[str]:
         for first, second in np.argwhere(np.triu(~(observed.T @ observed)))
     ]
     found += [
-        f"{spec.equations.regression.names[column]} is never observed with the outcome"
+        f"{spec.system.final.regression.names[column]} is never observed with the outcome"
         for column in np.flatnonzero(np.isnan(columns).all(axis=0))
     ]
     fixed = rows.sample.fixed(1 + len(spec.fixed))
@@ -133,13 +135,13 @@ def _test_auxiliaries(estimation: MaximumLikelihood) -> None:
     """A score test of each zero coefficient, in the robust form that suits weights and clusters."""
     spec = estimation.model.spec
     variables = [variable for variable in spec.variables if variable.name in spec.auxiliary]
-    terms = [spec.design.basis.index((name,)) for v in variables for name in v.coordinates]
+    terms = [spec.final.design.basis.index((name,)) for v in variables for name in v.coordinates]
     scores = by_unit(estimation.curvature.efficient_scores(terms), estimation.model.clusters)
     ends = np.cumsum([len(variable.coordinates) for variable in variables])
-    for variable, own in zip(variables, np.split(scores, ends[:-1], axis=1), strict=True):
-        spreads, axes = np.linalg.eigh(own.T @ own)
-        informed = spreads > 1e-9 * len(own)  # not so for what the predictors already span
-        statistic = ((own.sum(axis=0) @ axes)[informed] ** 2 / spreads[informed]).sum()
+    for variable, its_scores in zip(variables, np.split(scores, ends[:-1], axis=1), strict=True):
+        variances, axes = np.linalg.eigh(its_scores.T @ its_scores)
+        informed = variances > 1e-9 * len(scores)  # not so for what the predictors already span
+        statistic = ((its_scores.sum(axis=0) @ axes)[informed] ** 2 / variances[informed]).sum()
         p = special.chdtrc(max(1, informed.sum()), statistic)
         if p < AUXILIARY_LEVEL / len(variables):
             warn(
@@ -156,13 +158,13 @@ def _test_dispersion(estimation: MaximumLikelihood) -> None:
     A row's score for the dispersion is half of E[(y - μ)² - y], which is Ê[s²] - Ê[s].
     """
     likelihood = estimation.likelihood
-    posterior = Posterior(likelihood.equations, estimation.solution.parameters)
+    posterior = Posterior(likelihood.system, estimation.solution.parameters)
     by_f, scores, means = pack([Feature(0, (), BY_F)]), [], []
-    for rows in batches(likelihood.equations, likelihood.sample, 1):
+    for rows in batches(likelihood.system, likelihood.sample, 1):
         found = posterior.integrate(rows, by_f, pairs=True)
-        first, _, spread = found.expect(along=np.ones(1))
+        first, _, variance = found.expect(along=np.ones(1))
         has_outcome = ~np.isnan(rows.y[rows.first_case[:-1]])
-        scores.append(found.average(spread + first**2 - first)[has_outcome, 0])
+        scores.append(found.average(variance + first**2 - first)[has_outcome, 0])
         means.append(found.average(rows.y[:, None] - first)[has_outcome, 0])
     score, mean = np.concatenate(scores), np.concatenate(means)
     ratio = 1 + score.sum() / mean.sum()

@@ -11,11 +11,11 @@ from momentem._engine.flexible.selection import choose_mixtures, mixture_tol
 from momentem._engine.sample import Sample
 from momentem._engine.threads import one_blas_thread
 from momentem._errors import warn
-from momentem._inference.estimates import Inference
-from momentem._inference.fits.estimation import Estimation, describe_rows
+from momentem._inference.fits.estimation import Estimation, describe_variables
 from momentem._inference.fits.maximum_likelihood import MaximumLikelihood
+from momentem._inference.fits.refits import FlexibleRefitter
 from momentem._inference.fits.sandwich import sandwich, small_sample
-from momentem._inference.resampling.refits import FlexibleRefitter, Member
+from momentem._inference.intervals import Inference
 
 # A row that decides a coefficient alone has a leverage of 1, and HC3 would divide by 0.
 MOST_LEVERAGE = 0.9
@@ -25,34 +25,34 @@ _TOO_FEW = "the rows are too few for more"
 class Flexible(Estimation):
     def __init__(self, usual: MaximumLikelihood) -> None:
         self.model, options = usual.model, usual.estimates.options
-        equations, sample = self.model.spec.equations, usual.projection.sample
-        self._tol = mixture_tol(options.tol, sample)
-        start = usual.solution.parameters
-        members, most = choose_mixtures(
-            equations, sample, start, options.components, options.tol, options.max_iter
+        system, sample, start = (
+            self.model.spec.system,
+            usual.projection.sample,
+            usual.solution.parameters,
         )
-        mixture, solution = members[0]
+        self._tol = mixture_tol(options.tol, sample)
+        members, most = choose_mixtures(
+            system, sample, start, options.components, options.tol, options.max_iter
+        )
         self.is_limited_by_rows = most < 3
         self._projections = [
-            Projection(equations, each.mixture, each.fitted.parameters, start) for each in members
+            Projection(system.final, each.likelihood, each.fitted.parameters, start)
+            for each in members
         ]
 
-        theta, own, *_ = average(self._projections)
-        parts = tuple(part._replace(theta=theta, own=own) for part in solution.parameters.parts)
-        rsquared, mean, cov, _ = describe_rows(
-            self.model, mixture.equations, self.projection.statistics, own
-        )
+        reported, larger = average(self._projections), self.projection
+        parameters = system.mixture(members[0].size).parameters(larger.at)
+        mean, cov = describe_variables(self.model, larger.working.system, larger.statistics)
         self.estimates = replace(
             usual.estimates,
-            components=solution.parameters._replace(parts=parts),
+            parameters=parameters.replace({b: reported[b] for b in system.reported_blocks}),
             llf=None,
             n_iter=max(each.fitted.n_iter for each in members),
             converged=all(each.fitted.converged for each in members),
             maxima=[],
-            rsquared=rsquared,
             mean=mean,
             cov=cov,
-            averaged_with=members[1].size if members[1:] else None,
+            averaged_with=members[1].size if len(members) > 1 else None,
             notes=_notes(members[0].size, options.components, most, sample),
         )
 
@@ -60,7 +60,7 @@ class Flexible(Estimation):
         estimates = self.estimates
         if not estimates.converged:
             warn(f"The mixture did not converge in {estimates.n_iter} iterations. Raise max_iter.")
-        sample, count = self.projection.sample, len(estimates.components.parts)
+        sample, count = self.model.sample, estimates.components
         if count < (estimates.options.components or 0) and sample.n_complete < sample.n_rows:
             warn(estimates.notes[0])
 
@@ -71,17 +71,19 @@ class Flexible(Estimation):
 
     @cached_property
     def inference(self) -> Inference:
-        model, k = self.model, len(self.model.spec.design.names)
+        model, k = self.model, len(self.model.spec.final.design.names)
         has_outcome, use_t = model.rows.has_outcome, self.estimates.options.use_t
-        n = has_outcome.sum() if model.spec.equations.family.is_normal else None
+        n = has_outcome.sum() if model.spec.final.is_continuous else None
         inflation, df = small_sample(n, k, model.clusters, has_outcome, use_t)
         cov = sandwich(self.influence() * self._stretch[:, None], model.clusters)
         # Which mixture is nearer the truth is unknown, so their disagreement counts as error.
-        each = np.array([projection.parameters.of_outcome for projection in self._projections])
+        each = np.array(
+            [model.spec.system.reported_values(p.parameters) for p in self._projections]
+        )
         apart = each - each.mean(axis=0)
         cov = cov + apart.T @ apart / len(each)
         # The leverage correction already does the work of the factor for the sample size.
-        return Inference(cov, k, 1.0 if model.clusters is None else inflation, df)
+        return Inference(cov, 1.0 if model.clusters is None else inflation, df)
 
     @cached_property
     def missing_information(self) -> Floats:
@@ -93,21 +95,16 @@ class Flexible(Estimation):
         by_row = filled.by_row(by_case)
         within = (by_case - by_row[filled.row]) / np.sqrt(projection.completed.times)
         complete = sandwich(by_row, clusters) + within.T @ within
-        return np.maximum(
-            1 - self.variances(complete) / self.variances(self.inference.joint_cov), 0
-        )
+        return np.maximum(1 - (self.errors(complete) / self.errors(self.inference.cov)) ** 2, 0)
 
     def influence(self) -> Floats:
         return self._influence
 
     def refitter(self, tol: float) -> FlexibleRefitter:
+        fits = [(projection.working, projection.at) for projection in self._projections]
+        tol, max_iter = max(tol, self._tol), self.estimates.options.max_iter
         return FlexibleRefitter(
-            self.projection.equations,
-            self.projection.sample,
-            max(tol, self._tol),
-            self.estimates.options.max_iter,
-            [Member(p.mixture.working, p.mixture.epsilon, p.at) for p in self._projections],
-            self.projection.parameters,
+            self.model.spec.system, fits, tol, max_iter, self.projection.parameters
         )
 
     @cached_property

@@ -5,23 +5,24 @@ from itertools import compress
 
 import numpy as np
 
-from momentem._engine.equations import Equations
 from momentem._engine.features import Feature
 from momentem._engine.loop.curvature import Curvature
 from momentem._engine.loop.likelihood import Likelihood
 from momentem._engine.loop.search import search
 from momentem._engine.sample import known_only
+from momentem._engine.submodels.gaussian import GaussianModel
+from momentem._engine.system import System
 from momentem._errors import MomentemError
-from momentem._inference.estimates import Inference, Listwise
+from momentem._inference.estimates import Estimates, Listwise
 from momentem._inference.fits.sandwich import sandwich, small_sample
-from momentem._inference.intervals import Contrasts, wald_intervals
-from momentem._inference.options import Options
+from momentem._inference.intervals import Inference, wald_intervals
 from momentem._model.build import Model
 
 
-def fit_listwise(model: Model, options: Options) -> Listwise | None:
+def fit_listwise(model: Model, estimates: Estimates) -> Listwise | None:
     """With the usual standard errors. None if the complete rows cannot support the model."""
-    spec, sample, design = model.spec, model.rows.sample, model.spec.design
+    spec, sample, design = model.spec, model.sample, model.spec.final.design
+    options, equation = estimates.options, spec.system.final
     in_outcome = {
         name for monomial in compress(design.basis, design.outcome_part) for name in monomial
     }
@@ -38,15 +39,14 @@ def fit_listwise(model: Model, options: Options) -> Listwise | None:
         return None
 
     # Only auxiliary variables are still missing, and their coefficients are zero.
-    regression, family = spec.equations.regression, spec.equations.family
-    terms = regression.at(sample.known[cases], np.nan_to_num(sample.x[cases]))
-    on_columns = replace(regression, terms=[*map(Feature, range(terms.shape[1]))])
-    equations = Equations(on_columns, family, None, [], ["the intercept"], [])
+    terms = equation.regression.at(sample.known[cases], np.nan_to_num(sample.x[cases]))
+    on_columns = replace(equation.regression, terms=[Feature(a) for a in range(terms.shape[1])])
+    alone = System(
+        (replace(equation, regression=on_columns),), GaussianModel(["the intercept"], [])
+    )
     weight = sample.weight[kept]
     try:
-        likelihood = Likelihood(
-            equations, known_only(terms, sample.y[cases], weight / weight.mean())
-        )
+        likelihood = Likelihood(alone, known_only(terms, sample.y[cases], weight / weight.mean()))
         solution = search(likelihood, 1, options.tol, options.max_iter).best
         curvature = Curvature(likelihood, solution)
     except MomentemError:
@@ -54,13 +54,14 @@ def fit_listwise(model: Model, options: Options) -> Listwise | None:
     if not solution.converged or curvature.flat.size:
         return None
 
-    cov = curvature.inverse[:k, :k]
+    cov = curvature.cov
     if options.cov_type == "robust":
-        cov = sandwich(curvature.influence()[:, :k], clusters)
-    inflation, df = small_sample(
-        n if family.is_normal else None, k, clusters, np.ones(n, bool), True
+        cov = sandwich(curvature.influence(), clusters)
+    rows = n if spec.final.is_continuous else None
+    inflation, df = small_sample(rows, k, clusters, np.ones(n, bool), True)
+    values, coefficients = (
+        alone.reported_values(solution.parameters),
+        estimates.equation().coefficients,
     )
-    coefficients = Contrasts(design.transform, design.shift)
-    inference = Inference(cov, k, inflation, df)
-    found = wald_intervals(coefficients, solution.parameters.theta, inference, 0.05)
+    found = wald_intervals(coefficients, values, Inference(cov, inflation, df), 0.05)
     return Listwise(found.estimate, found.se * inflation, found.p)

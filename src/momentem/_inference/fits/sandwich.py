@@ -15,7 +15,8 @@ def by_unit(by_row: Floats, clusters: Ints | None) -> Floats:
 def sandwich(influence: Floats, clusters: Ints | None) -> Floats:
     """No small-sample factor, except G/(G - 1) for G clusters."""
     units = by_unit(influence, clusters)
-    return units.T @ units * (1 if clusters is None else len(units) / (len(units) - 1))
+    factor = 1 if clusters is None else len(units) / (len(units) - 1)
+    return factor * units.T @ units
 
 
 def small_sample(

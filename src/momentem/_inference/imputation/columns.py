@@ -82,21 +82,20 @@ def choose_destination(
     """`table` has all the user's rows, and `used` are those of the fit."""
     gaps = [name for name in variable.sources if table.missing(name)[rows].any()]
     # An outcome may be missing for want of a predictor, which has draws of its own.
-    taken = {name for v in spec.variables for name in v.sources if variable is spec.outcome}
+    taken = {name for v in spec.variables for name in v.sources if variable is spec.final.outcome}
     left = [name for name in gaps if name not in taken]
     if len(gaps) == len(left) == 1 and variable.by_row:
         find = _levels if has_levels(spec, variable) else _numbers
         if found := find(spec, variable, gaps[0], table, used, rows):
             return found
 
-    label = name = spec.outcome_label if variable is spec.outcome else variable.name
+    label = name = spec.final.label if variable is spec.final.outcome else variable.name
     while name in table.names:
         name += "_"
+    remaining = f" The gaps in {list_names(left)} remain." if left else ""
     warn(
         f"{label} cannot be turned back into {list_names(left or gaps)}, so its imputations are in "
-        f"a new column, {name!r}. Analyse that column."
-        + f" The gaps in {list_names(left)} remain."
-        * bool(left)
+        f"a new column, {name!r}. Analyse that column.{remaining}"
     )
     levels = variable.levels if has_levels(spec, variable) else ()
     return NewColumn(name, rows, levels, variable.categorical)
@@ -121,7 +120,7 @@ def _numbers(
         inverse = find_inverse(variable, name, table, used, spec.scope) if is_solvable else None
         if inverse is None:
             return None
-    is_count = variable is spec.outcome and spec.equations.family.takes == "counts"
+    is_count = variable is spec.final.outcome and spec.final.family.takes == "counts"
     if (dtype := table.identifiers(name).dtype).kind in "iub" and not is_count:
         warn(
             f"{name} has the type {dtype}, so its imputed values are rounded, which weakens its "

@@ -2,15 +2,19 @@
 
 from copy import deepcopy
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from momentem._engine.arrays import Floats, Ints
+from momentem._engine.arrays import Flags, Floats, Ints
 from momentem._engine.flexible.filled_rows import FilledRows
+from momentem._engine.parameters import Parameters
 from momentem._engine.posteriors.completion import complete
+from momentem._engine.sample import Sample
+from momentem._engine.system import System
 from momentem._engine.threads import one_blas_thread
-from momentem._errors import MomentemError
+from momentem._errors import MomentemError, warn
 from momentem._formula.variables.values import missing_rows
 from momentem._inference.fits.estimation import Estimation
 from momentem._inference.imputation.columns import (
@@ -21,27 +25,20 @@ from momentem._inference.imputation.columns import (
     choose_destination,
     with_donors,
 )
-from momentem._inference.imputation.left_out import (
-    Part,
-    blank_rows,
-    source_columns,
-    weightless_part,
-)
 from momentem._inference.imputation.values import (
     arrange,
     columns_in_outcome,
     decode,
-    modelled,
     outcome_as_written,
 )
-from momentem._inference.resampling.refits import Filler
 from momentem._model.build import Model
+from momentem._model.specification import Specification
 from momentem._table.table import Table
 
 # How near a refit gets to its maximum, in standard errors over all parameters together. Stopping
 # there narrows the spread of the parameters by about 1%.
 TOL = 0.1
-MOST_ATTEMPTS = 10
+MOST_ATTEMPTS = 10  # a refit that fails so often in a row would bias the draws that succeed
 
 
 class Imputer:
@@ -54,11 +51,11 @@ class Imputer:
         _require_unchanged(model, table.only(is_used))
 
         self._refitter = estimation.refitter(TOL / np.sqrt(len(used)))
-        self._parts = [Part(model.rows.sample, used[model.rows.order])]
+        self._parts = [Part(model.sample, used[model.rows.order])]
         self._parts += weightless_part(model.spec, table, ~is_used & ~is_blank)
         drawn = np.sort(np.concatenate([part.positions for part in self._parts]))
         self._destinations: dict[int, Destination] = {}
-        for number, variable in enumerate(modelled(model.spec)):
+        for number, variable in enumerate(model.spec.modelled):
             if (rows := drawn[missing_rows(table, variable.sources)[drawn]]).size:
                 self._destinations[number] = choose_destination(
                     model.spec, variable, table, used, rows
@@ -96,7 +93,7 @@ class Imputer:
         spec, table, observed = self._spec, Table(self._frame), {}
         copy = self.draw(0, np.random.default_rng(0))
         for number, destination in self._new.items():
-            needed = columns_in_outcome(spec) if number == 0 else modelled(spec)[number].sources
+            needed = columns_in_outcome(spec) if number == 0 else spec.modelled[number].sources
             column = copy.iloc[:, self._names.index(destination.name)]
             observed[destination.name] = cells_of(column.mask(missing_rows(table, needed)))
         return self._assemble(observed)
@@ -111,7 +108,9 @@ class Imputer:
         frame.attrs = deepcopy(self._frame.attrs)
         return frame
 
-    def _draw_parameters(self, copy: int, generator: np.random.Generator) -> tuple[Floats, Filler]:
+    def _draw_parameters(
+        self, copy: int, generator: np.random.Generator
+    ) -> tuple[Floats, tuple[System, Parameters]]:
         """Rubin's (1981) Dirichlet weights, on the rows or else on the clusters."""
         sample = self._refitter.sample
         unit: Ints = self._parts[0].positions if self._clusters is None else self._clusters
@@ -127,25 +126,27 @@ class Imputer:
             "Raise max_iter, or simplify the model."
         )
 
-    def _draw_values(self, filler: Filler, generator: np.random.Generator) -> Floats:
+    def _draw_values(
+        self, filler: tuple[System, Parameters], generator: np.random.Generator
+    ) -> Floats:
         """The modelled variables × the user's rows."""
         spec = self._spec
-        values = np.full((len(modelled(spec)), len(self._frame)), np.nan)
+        values = np.full((len(spec.modelled), len(self._frame)), np.nan)
         for sample, positions in self._parts:
             cases, rows = sample, positions
             if sample.n_complete < sample.n_rows:
                 completed = complete(*filler, sample, 1, generator)
-                filled = FilledRows(spec.equations, sample, completed)
+                filled = FilledRows(spec.system.final, sample, completed)
                 cases, rows = filled.cases, positions[filled.row]
             values[:, rows] = decode(spec, cases)
-            if 0 in self._new and spec.equations.family.is_normal:
+            if 0 in self._new and spec.final.is_continuous:
                 values[0, rows] = outcome_as_written(spec, cases)
         return values
 
 
 def _require_unchanged(model: Model, table: Table) -> None:
     """Before version 3, pandas lets an edit in place reach the fit's view of the table."""
-    fitted = model.rows.sample
+    fitted = model.sample
     try:
         now = arrange(model.spec, table).sample
         pairs = (now.known, fitted.known), (now.x, fitted.x), (now.y, fitted.y)
@@ -157,3 +158,42 @@ def _require_unchanged(model: Model, table: Table) -> None:
         "The data, or a function in the formula, have changed since the fit. Fit again, and impute "
         "from that."
     )
+
+
+class Part(NamedTuple):
+    """Rows that have a posterior."""
+
+    sample: Sample
+    positions: Ints  # of its rows in the user's table
+
+
+def source_columns(spec: Specification) -> list[str]:
+    return list(dict.fromkeys(name for v in spec.outcomes + spec.variables for name in v.sources))
+
+
+def blank_rows(spec: Specification, table: Table) -> Flags:
+    blank: Flags = np.all([table.missing(name) for name in source_columns(spec)], axis=0)
+    return blank
+
+
+def weightless_part(spec: Specification, table: Table, weightless: Flags) -> list[Part]:
+    """Those that the model can describe. The user is told of incomplete ones that it cannot."""
+    fixed = [name for v in spec.variables if not v.incomplete for name in v.sources]
+    usable, parts = weightless & ~missing_rows(table, fixed), []
+    reason = "They lack a variable that every fitted row has, so the model has no draws for it."
+    try:
+        if usable.any():
+            _require_by_row(spec)
+            rows = arrange(spec, table.only(usable))
+            parts = [Part(rows.sample, np.flatnonzero(usable)[rows.order])]
+    except MomentemError as error:
+        usable[:], reason = False, str(error)
+    if (lost := weightless & ~usable & missing_rows(table, source_columns(spec))).any():
+        warn(f"Some rows of weight 0 stay incomplete ({table.row(lost)}). {reason}")
+    return parts
+
+
+def _require_by_row(spec: Specification) -> None:
+    for variable in spec.outcomes + spec.variables:
+        if not variable.by_row:
+            raise MomentemError(f"{variable.name} has a meaning only among the fitted rows.")

@@ -16,8 +16,8 @@ from momentem._formula.variables.variable import Variable
 from momentem._table.table import Table, as_floats
 
 ROUNDS, PARTS = 10, 32  # like 50 halvings, in fewer calls of the formula's code
-ROWS_AT_ONCE = 5000
-ROWS_CHECKED = 300
+ROWS_AT_ONCE = 5000  # each is tried at about a hundred values together
+ROWS_CHECKED = 300  # spread over the range, enough to meet any fold or step that matters
 
 
 class Inverse:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import product
 from math import prod
 from typing import Any
@@ -10,20 +10,65 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from momentem._engine.arrays import Floats
 from momentem._errors import MomentemError
+from momentem._formula.polynomials import Monomial
 from momentem._formula.variables.variable import Level
 from momentem._inference.intervals import Contrasts
 from momentem._inference.probing.axes import Axis, Direction, FactorAxis, LinearAxis, Point
-from momentem._inference.probing.predictors import Predictors, refuse_other_forms
-from momentem._inference.probing.scores import move_apart
-from momentem._inference.probing.surface import Surface
+from momentem._inference.probing.predictors import Predictors, move_apart, refuse_other_forms
+from momentem._model.design import Design
 
-MOST_POINTS = 100_000
+_ROUNDING = 1e-9  # relative: far above what cancellation leaves, and below any real weight
+MOST_POINTS = 100_000  # each is a row of a dense matrix, and of a table that nobody could read
 
 # Values for named variables. None stands for a variable's usual ones.
 Settings = Mapping[Any, Any]
 # By name, a value or level. A factor that was given no level has its levels' proportions.
 Held = dict[str, Level | dict[str, float]]
+
+
+@dataclass(frozen=True)
+class Surface:
+    """For each monomial in the coordinates, the multiples of θ and last a constant."""
+
+    coefficients: Mapping[Monomial, Floats]
+    n_theta: int
+
+    @classmethod
+    def of(cls, design: Design) -> "Surface":
+        rows = np.column_stack([design.restriction, design.offset]) * design.outcome_spread
+        rows[design.basis.index(()), -1] += design.outcome_centre
+        rows[design.basis.index(())] -= design.dropped_intercept
+        return cls(dict(zip(design.basis, rows, strict=True)), len(design.names))
+
+    def derivative(self, direction: Direction) -> "Surface":
+        """No monomial has two of a factor's dummies, so along those it is an exact difference."""
+        parts: dict[Monomial, list[Floats]] = {}
+        for monomial, row in self.coefficients.items():
+            for place, name in enumerate(monomial):
+                if name in direction:
+                    rest = monomial[:place] + monomial[place + 1 :]
+                    parts.setdefault(rest, []).append(direction[name] * row)
+        totals = {rest: np.sum(rows, axis=0) for rest, rows in parts.items()}
+        # Moving one score leaves another alone only because its items' parts cancel.
+        kept = {
+            m: t for m, t in totals.items() if abs(t).max() > _ROUNDING * np.abs(parts[m]).max()
+        }
+        return Surface(kept, self.n_theta)
+
+    def degree_in(self, names: Mapping[str, float]) -> int:
+        return max((sum(name in names for name in m) for m in self.coefficients), default=0)
+
+    def at(self, point: Point, n_rows: int) -> Contrasts:
+        values = np.empty((n_rows, len(self.coefficients)))
+        for column, monomial in enumerate(self.coefficients):
+            values[:, column] = prod(point[name] for name in monomial)
+        coefficients = np.reshape([*self.coefficients.values()], (-1, self.n_theta + 1))
+        rows, sizes = values @ coefficients, np.abs(values) @ np.abs(coefficients)
+        # y ~ x:z fixes x's slope at 0 where z is 0. What rounding leaves there must not be tested.
+        rows[np.abs(rows).max(axis=1) < 1e-14 * sizes.max(axis=1)] = 0
+        return Contrasts(rows[:, :-1], rows[:, -1])
 
 
 class FittedFunction:
@@ -34,7 +79,7 @@ class FittedFunction:
 
     def __init__(self, predictors: Predictors, directions: Sequence[Direction] = ()) -> None:
         self.predictors = predictors
-        outcome = Surface.of(predictors.spec.design)
+        outcome = Surface.of(predictors.equation.design)
         self.surfaces = [*map(outcome.derivative, directions)] or [outcome]
         used = {name for surface in self.surfaces for m in surface.coefficients for name in m}
         variables = predictors.variables.values()
@@ -113,7 +158,7 @@ class FittedFunction:
             if not any(map(axis.overlaps, singles)):
                 staying.append(axis)
             elif _is_score(axis):
-                items = (self.predictors.own[variable.name] for variable in axis.variables)
+                items = (self.predictors.of_variable[variable.name] for variable in axis.variables)
                 staying += [item for item in items if not any(map(item.overlaps, singles))]
         return dict(map(self._mean, staying))
 
@@ -146,11 +191,8 @@ class FittedFunction:
             refuse_other_forms(axis, self.variables)
             for earlier, _ in axes[:place]:
                 if disturbs(axis, earlier):
-                    raise MomentemError(
-                        f"{earlier.name} is given values twice"
-                        f"{f', since {axis.name} sets it too' * (axis.name != earlier.name)}. "
-                        "Name it once."
-                    )
+                    why = "" if axis.name == earlier.name else f", since {axis.name} sets it too"
+                    raise MomentemError(f"{earlier.name} is given values twice{why}. Name it once.")
             point |= axis.move(point, grid[name].tolist())
         return point
 

@@ -12,7 +12,7 @@ from momentem._inference.probing.predictors import Predictors, refuse_other_form
 from momentem._inference.spelling import Names
 from momentem._table.names import list_names
 
-MOST_LEVELS = 50  # whose pairs are all compared
+MOST_LEVELS = 50  # whose pairs are all compared, which makes over a thousand rows
 
 
 class Focal(NamedTuple):
@@ -73,7 +73,7 @@ def _differences(axis: Axis, pairs: Iterable[tuple[int, int]]) -> list[Focal]:
 
 def _named_contrast(predictors: Predictors, typed: str) -> Focal | None:
     """As a coefficient is named, g[T.b], or as a difference, g[c - b]."""
-    factors = [axis for axis in predictors.own.values() if isinstance(axis, FactorAxis)]
+    factors = [axis for axis in predictors.of_variable.values() if isinstance(axis, FactorAxis)]
     if not factors or not typed.rstrip("` ").endswith("]"):
         return None
     coded = {

@@ -4,27 +4,33 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from momentem._engine.arrays import Floats
 from momentem._errors import MomentemError
+from momentem._formula.polynomials import Monomial, Polynomial
 from momentem._formula.variables.variable import Variable
-from momentem._inference.estimates import Estimates
+from momentem._inference.estimates import EquationView
 from momentem._inference.probing.axes import Axis, Direction, FactorAxis, LinearAxis
 from momentem._inference.probing.raw_units import RawAxis, is_mathematical
-from momentem._inference.probing.scores import Scores
 from momentem._inference.spelling import Names, without_coding
-from momentem._model.specification import Specification
+from momentem._model.design import Design
 from momentem._table.names import list_names
+
+_ROUNDING = 1e-9  # relative: far above what cancellation leaves, and below any real weight
 
 
 class Predictors:
     """`axes` has one for each variable and each score, in the formula's order."""
 
-    def __init__(self, spec: Specification, estimates: Estimates) -> None:
-        self.spec, self._cov = spec, estimates.cov
+    def __init__(self, view: EquationView) -> None:
+        spec, estimates = view.spec, view.estimates
+        self.spec, self.equation, self._cov = spec, view.equation, estimates.cov
         self.means = dict(zip(spec.coordinates, estimates.mean.tolist(), strict=False))
         self.variables = {v.name: v for v in spec.variables if v.name not in spec.auxiliary}
-        self.own = {name: self._own_axis(variable) for name, variable in self.variables.items()}
+        self.of_variable = {
+            name: self._plain_axis(variable) for name, variable in self.variables.items()
+        }
 
-        scores = Scores(spec.scores, spec.design)
+        scores = Scores(spec.scores, view.design)
         self._named: dict[str, Axis] = {
             name: self._linear(
                 name, spec.scores[name].get((), 0.0), weights, scores.direction(name)
@@ -34,13 +40,13 @@ class Predictors:
         }
         self.also_alone = scores.also_alone
         axes = [self._named[name] for name in scores.distinct if name in self._named]
-        axes += self.own.values()
+        axes += self.of_variable.values()
         self.axes = sorted(axes, key=lambda a: list(self.variables).index(a.variables[0].name))
 
         for alias, (target, origin, unit) in spec.aliases.items():
             if target in self.variables:
                 self._named[alias] = self._linear(alias, origin, {target: unit}, {target: 1 / unit})
-        self._named |= self.own
+        self._named |= self.of_variable
 
     def axis(self, name: object, among: Sequence[Variable] | None = None) -> Axis:
         """A column moves all its forms `among` the variables that matter, by default all."""
@@ -62,7 +68,7 @@ class Predictors:
                 return known[found]
             forms = [self.variables[found], *others]
         elif len(forms) == 1 and forms[0].code is None:  # k, in C(k)
-            return self.own[forms[0].name]
+            return self.of_variable[forms[0].name]
         if not all(map(is_mathematical, forms)):
             raise MomentemError(
                 f"{name!r} is not a predictor of the model, and enters in a way that probing "
@@ -91,13 +97,13 @@ class Predictors:
         return not is_number or found.startswith("I(") or without_coding(typed) == typed
 
     def _raw(self, column: str, forms: list[Variable]) -> RawAxis:
-        itself = self.own.get(column)
-        form = itself or (self.own[forms[0].name] if len(forms) == 1 else None)
+        itself = self.of_variable.get(column)
+        form = itself or (self.of_variable[forms[0].name] if len(forms) == 1 else None)
         ends = itself.observed_range if itself else self.spec.ranges.get(column)
         linear = form if isinstance(form, LinearAxis) else None
         return RawAxis(column, tuple(forms), self.spec.scope, ends, linear)
 
-    def _own_axis(self, variable: Variable) -> Axis:
+    def _plain_axis(self, variable: Variable) -> Axis:
         name, spread = variable.name, variable.spread
         if variable.categorical:
             return FactorAxis(name, (variable,))
@@ -134,3 +140,66 @@ def refuse_other_forms(moved: Axis, among: Sequence[Variable]) -> None:
                 f"{moved.name} cannot move while {other.name} is held, since both come from the "
                 "same column. Use one form of it, or compare rows with predict."
             )
+
+
+class Scores:
+    def __init__(self, scores: Mapping[str, Polynomial], design: Design) -> None:
+        weights = {name: {m[0]: w for m, w in p.items() if m} for name, p in scores.items()}
+        self.weights: dict[str, Mapping[str, float]] = {
+            name: found for name, found in weights.items() if len(found) > 1
+        }
+        self.items = sorted({item for found in self.weights.values() for item in found})
+        self._rows = {
+            name: np.array([found.get(item, 0.0) for item in self.items])
+            for name, found in self.weights.items()
+        }
+        # mean(a, b) and center(mean(a, b)) are one predictor.
+        self.distinct: list[str] = []
+        for name, row in self._rows.items():
+            if not any(_spanned(row, [self._rows[other]]) for other in self.distinct):
+                self.distinct.append(name)
+        factors = (factor for column in design.factors for factor in column if self.items)
+        self.also_alone = {item for factor in factors for item in self._items_alone(factor)}
+
+    def direction(self, name: str) -> Direction:
+        """The least change in the items that raises this score by 1, and no other predictor."""
+        row = self._rows[name]
+        held = [self.weights[n] for n in self.distinct if not _spanned(row, [self._rows[n]])]
+        return move_apart(self.weights[name], held + [{item: 1.0} for item in self.also_alone])
+
+    def _items_alone(self, factor: list[tuple[Monomial, float]]) -> set[str]:
+        """The items in a factor of the formula, unless it is a function of their scores."""
+        used = {name for monomial, _ in factor for name in monomial}
+        if used.isdisjoint(self.items):
+            return set()
+        # Its gradient, at a point where nothing cancels by chance.
+        point = {name: np.sin(1.0 + place) + 2 for place, name in enumerate(sorted(used))}
+        gradient = np.zeros(len(self.items))
+        for monomial, value in factor:
+            term = value * np.prod([point[name] for name in monomial])
+            gradient += [monomial.count(i) * term / point.get(i, 1) for i in self.items]
+        within = [self._rows[name] for name in self.distinct if used >= set(self.weights[name])]
+        return set() if _spanned(gradient, within) else used.intersection(self.items)
+
+
+def move_apart(weights: Mapping[str, float], held: list[Mapping[str, float]]) -> Direction:
+    """The least change that raises one weighted sum by 1 and holds others. Empty if none can."""
+    names = sorted(set(weights).union(*held))
+    row, *others = (np.array([w.get(name, 0.0) for name in names]) for w in [weights, *held])
+    if _spanned(row, others):
+        return {}
+    free = _residual(row, others)
+    moved = np.flatnonzero(np.abs(free) > _ROUNDING * np.abs(free).max())
+    return {names[k]: float(free[k] / (free @ row)) for k in moved}
+
+
+def _residual(row: Floats, others: list[Floats]) -> Floats:
+    if not others:
+        return row
+    span = np.array([other / np.linalg.norm(other) for other in others]).T
+    residual: Floats = row - span @ np.linalg.lstsq(span, row, rcond=None)[0]
+    return residual
+
+
+def _spanned(row: Floats, others: list[Floats]) -> bool:
+    return bool(np.linalg.norm(_residual(row, others)) <= _ROUNDING * np.linalg.norm(row))

@@ -5,29 +5,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.polynomial import Chebyshev, chebyshev
 from scipy import special
 
 from momentem._engine.arrays import Floats
 from momentem._errors import MomentemError
 from momentem._inference.intervals import Contrasts, Curved, Intervals
 from momentem._inference.probing.axes import Axis, LinearAxis
+from momentem._inference.probing.effects import Effect, LogOdds, OutcomeScale
 from momentem._inference.probing.fitted_function import FittedFunction, Held, Settings, disturbs
 from momentem._inference.probing.focal import Focal, find_focals, only_focal
 from momentem._inference.probing.predictors import Predictors
 from momentem._inference.probing.raw_units import RawAxis
-from momentem._inference.probing.regions import find_regions, polynomial_scan
-from momentem._inference.probing.response.effects import Effect, LogOdds
-from momentem._inference.probing.response.scale import OutcomeScale
 from momentem._inference.probing.slopes import slope_table
 
-MOST_LINES = 27
-MOST_LINES_A_LEVEL = (
-    4  # where colour is taken by an ordinal outcome's levels, and only dashes are left
-)
-_CURVE_POINTS = 200
-_SCAN_POINTS = 1000
+MOST_LINES = 27  # three moderators at three values each
+MOST_LINES_A_LEVEL = 4  # the kinds of dashes, for an ordinal outcome's levels take the colours
+_CURVE_POINTS = 200  # smooth at the size of a printed figure
+_SCAN_POINTS = 1000  # a region narrower than this share of the range would not show
 
 MakeIntervals = Callable[[Contrasts | Curved], Intervals]
+Slopes = Callable[[Floats], Intervals]  # at the moderator's values
 
 
 class _Slopes:
@@ -46,7 +44,8 @@ class _Slopes:
 
     def held(self, given: list[Any]) -> Held:
         axis = self.focals[0].axis
-        return self.function.held(given + [axis.name] * bool(self._effect and axis.levels))
+        is_change = self._effect and axis.levels
+        return self.function.held([*given, axis.name] if is_change else given)
 
 
 def simple_slopes(
@@ -169,7 +168,7 @@ def _band(fitted: Contrasts, scale: OutcomeScale, intervals: MakeIntervals) -> B
     parts = (found.estimate, found.lower, found.upper)
     if scale.levels:
         return Band(*(special.expit(part).reshape(-1, scale.width) for part in parts))
-    return Band(*(scale.family.response(part, np.zeros(0)) for part in parts))
+    return Band(*(scale.response(part, np.zeros(0), 0) for part in parts))
 
 
 def _moderators(predictors: Predictors, focal: Axis) -> list[Axis]:
@@ -183,3 +182,49 @@ def _moderators(predictors: Predictors, focal: Axis) -> list[Axis]:
 
 def _others(axes: list[Axis], focal: Axis) -> list[Axis]:
     return [axis for axis in axes if not disturbs(focal, axis)]
+
+
+def find_regions(slopes: Slopes, scan: Floats) -> pd.DataFrame:
+    """The columns lower, upper and slope. `scan` has rising values that bracket each boundary."""
+    from scipy import optimize  # slow to import
+
+    def limit(value: float, side: str, sign: int) -> float:
+        return sign * float(getattr(slopes(np.array([value])), side)[0])
+
+    # Each limit is followed by itself, so a narrow gap between the two signs is not stepped over.
+    found = slopes(scan)
+    crossings: list[tuple[float, str]] = []  # a boundary, and what lies above it
+    for side, sign, kind in (("lower", 1, "positive"), ("upper", -1, "negative")):
+        is_clear = sign * getattr(found, side) > 0
+        for k in np.flatnonzero(np.diff(is_clear)):
+            low, high = float(scan[k]), float(scan[k + 1])
+            boundary = optimize.brentq(limit, low, high, (side, sign), xtol=1e-12 * (high - low))
+            crossings.append((float(boundary), kind if is_clear[k + 1] else "not significant"))
+    crossings.sort(key=lambda crossing: (crossing[0], crossing[1] != "not significant"))
+    # In y ~ x:z both limits cross at one point, and there is no region between them.
+    least = 1e-9 * np.median(np.diff(scan))
+    gaps = np.diff([*(boundary for boundary, _ in crossings), np.inf])
+    crossings = [crossing for crossing, gap in zip(crossings, gaps, strict=True) if gap > least]
+
+    first = "positive" if found.lower[0] > 0 else "negative" if found.upper[0] < 0 else None
+    boundaries = [boundary for boundary, _ in crossings]
+    return pd.DataFrame(
+        {
+            "lower": [-np.inf, *boundaries],
+            "upper": [*boundaries, np.inf],
+            "slope": [first or "not significant", *(kind for _, kind in crossings)],
+        }
+    )
+
+
+def polynomial_scan(slopes: Slopes, moderator: LinearAxis, degree: int) -> Floats:
+    """The whole line, for a slope that is a polynomial of this degree in the moderator."""
+    # For Wald intervals lower × upper is a polynomial, and its roots are the boundaries. For
+    # percentile intervals they are first guesses, and the other points catch the rest.
+    nodes = 3 * chebyshev.chebpts1(2 * degree + 1)
+    sampled = slopes(moderator.mean + moderator.sd * nodes)
+    product = Chebyshev.fit(nodes, sampled.lower * sampled.upper, 2 * degree)
+    roots = np.sort(product.trim().roots().real)
+    between = [*(roots[1:] + roots[:-1]) / 2, *(2 * roots)]
+    scan = np.array([*3 * np.tan(np.linspace(-1.57, 1.57, 800)), *between])
+    return np.unique(moderator.mean + moderator.sd * scan)

@@ -19,10 +19,12 @@ OBSERVED, IMPUTED = COLOURS[:2]
 MOST_VECTOR_POINTS = 2000  # more would make a PDF or an SVG slow to open
 
 
-def diagnostics(panels: Panels, is_normal: bool, label: Label, figure: Figure | None) -> Figure:
+def diagnostics(panels: Panels, is_continuous: bool, label: Label, figure: Figure | None) -> Figure:
     figure, axes = _grid(3 + len(panels.comparisons), figure)
-    kind = "Standardised residual" if is_normal else "Quantile residual"
-    _against_fitted(axes[0], panels.residuals, "Fitted value" if is_normal else "Linear predictor")
+    kind = "Standardised residual" if is_continuous else "Quantile residual"
+    _against_fitted(
+        axes[0], panels.residuals, "Fitted value" if is_continuous else "Linear predictor"
+    )
     _quantiles(axes[1], panels.residuals.standardised)
     axes[0].set_ylabel(kind)
     axes[1].set_ylabel(kind)

@@ -13,7 +13,7 @@ from momentem._errors import MomentemError
 from momentem._files import write_atomically
 from momentem._inference.diagnostics.mcar import littles_test, testable_columns
 from momentem._inference.diagnostics.missingness import predictors_of_missingness
-from momentem._inference.hypotheses.verdict import HypothesisTest
+from momentem._inference.hypotheses import HypothesisTest
 from momentem._model.rows import group_patterns
 from momentem._presentation import tables
 from momentem._presentation.figure_files import figure_format, render

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from momentem._inference.hypotheses.verdict import HypothesisTest
+from momentem._inference.hypotheses import HypothesisTest
 from momentem._presentation import tables
 from momentem._presentation.diagnostics.missingness import Missingness
 from momentem._presentation.diagnostics.sensitivity import Sensitivity

@@ -2,10 +2,10 @@
 
 from math import isfinite
 
-from momentem._inference.estimates import Estimates, Inference
-from momentem._model.specification import Specification
+from momentem._inference.estimates import EquationView
+from momentem._inference.intervals import Inference
 from momentem._presentation import facts
-from momentem._presentation.labels import outcome_name
+from momentem._presentation.facts import outcome_name
 from momentem._version import __version__
 
 REFERENCE = (
@@ -14,20 +14,22 @@ REFERENCE = (
 )
 
 
-def assumptions(spec: Specification, estimates: Estimates) -> list[str]:
+def assumptions(view: EquationView) -> list[str]:
+    spec = view.spec
+    units = "Clusters" if view.estimates.options.cluster else "Rows"
     found = [
         "Values are missing at random: whether one is missing may depend on what is observed in "
         "the model's variables, but not otherwise on the value itself. The data cannot test this.",
-        f"{'Clusters' if estimates.options.cluster else 'Rows'} are independent of one another.",
+        f"{units} are independent of one another.",
     ]
-    if estimates.options.flexible:
+    if view.estimates.options.flexible:
         return [
             *found,
-            f"The missing values are described well enough by {_working_model(spec, estimates)}.",
+            f"The missing values are described well enough by {_working_model(view)}.",
             "The formula need not be the true mean. The coefficients are those of the "
-            f"{facts.describe_model(spec)} that complete data would have given.",
+            f"{facts.describe_model(view)} that complete data would have given.",
         ]
-    found.insert(1, f"Given the predictors, {_distribution(spec)}.")
+    found.insert(1, f"Given the predictors, {_distribution(view)}.")
     if spec.gaussians:
         found.append(
             f"The incomplete continuous predictors ({', '.join(v.name for v in spec.gaussians)}) "
@@ -47,23 +49,22 @@ def assumptions(spec: Specification, estimates: Estimates) -> list[str]:
     return found
 
 
-def methods_paragraph(
-    spec: Specification, estimates: Estimates, inference: Inference, resamples: int | None
-) -> str:
+def methods_paragraph(view: EquationView, inference: Inference, resamples: int | None) -> str:
+    estimates = view.estimates
     options, n = estimates.options, estimates.nobs
-    incomplete = n - facts.complete_rows(spec, estimates)
-    sentences = [_estimator(spec, estimates)]
-    if spec.family == "binomial":
-        sentences.append(f"The event was {facts.describe_event(spec)}.")
-    if spec.family == "ordinal":
-        sentences.append(f"The model was cumulative, with levels {facts.describe_levels(spec)}.")
+    incomplete = n - facts.complete_rows(estimates)
+    sentences = [_estimator(view)]
+    if view.family.takes == "two levels":
+        sentences.append(f"The event was {facts.describe_event(view)}.")
+    if view.family.takes == "ordered levels":
+        sentences.append(f"The model was cumulative, with levels {facts.describe_levels(view)}.")
     sentences.append(
         f"All {n:,} cases were used, including {incomplete:,} ({incomplete / n:.1%}) with missing "
         "values, which we assumed to be missing at random."
         if incomplete
         else f"All {n:,} cases were complete on these variables."
     )
-    sentences += _missing_values(spec, estimates, bool(incomplete))
+    sentences += _missing_values(view, bool(incomplete))
     reference = "the normal distribution"
     if isfinite(inference.df):
         reference = (
@@ -85,24 +86,25 @@ def methods_paragraph(
     return " ".join(sentences)
 
 
-def _estimator(spec: Specification, estimates: Estimates) -> str:
-    options, model = estimates.options, f"the {facts.describe_model(spec)} {spec.formula}"
+def _estimator(view: EquationView) -> str:
+    options, model = view.estimates.options, f"the {facts.describe_model(view)} {view.spec.formula}"
     if options.flexible:
         return f"We fitted {model} with the flexible fit of momentem {__version__}."
     method = "weighted maximum likelihood" if options.weights else "maximum likelihood"
     return (
         f"We fitted {model} by {method}, with momentem {__version__}, using "
-        f"{facts.describe_method(estimates)} (after Kim, arXiv:2111.06998)."
+        f"{facts.describe_method(view.estimates)} (after Kim, arXiv:2111.06998)."
     )
 
 
-def _missing_values(spec: Specification, estimates: Estimates, is_any: bool) -> list[str]:
+def _missing_values(view: EquationView, is_any: bool) -> list[str]:
+    spec, estimates = view.spec, view.estimates
     options, sentences = estimates.options, []
     if options.flexible and is_any:
-        is_fixed = options.components == len(estimates.components.parts)
-        equations = "least-squares" if spec.equations.family.is_normal else "score"
+        is_fixed = options.components == estimates.components
+        equations = "least-squares" if view.equation.is_continuous else "score"
         sentences.append(
-            f"Missing values were described by {_working_model(spec, estimates)}, fitted by EM "
+            f"Missing values were described by {_working_model(view)}, fitted by EM "
             "(after Kim, arXiv:2111.06998). The number of components was set by "
             f"{'us' if is_fixed else 'the program'}. The coefficients solve the regression's "
             f"{equations} equations, averaged over the missing values given the observed ones."
@@ -127,27 +129,27 @@ def _missing_values(spec: Specification, estimates: Estimates, is_any: bool) -> 
     return sentences
 
 
-def _working_model(spec: Specification, estimates: Estimates) -> str:
-    count, model = len(estimates.components.parts), facts.describe_model(spec)
+def _working_model(view: EquationView) -> str:
+    count, model = view.estimates.components, facts.describe_model(view)
     normal = "normally distributed incomplete continuous predictors"
     if count == 1:
-        return f"a single {model} with {normal}" if spec.gaussians else f"a single {model}"
+        return f"a single {model} with {normal}" if view.spec.gaussians else f"a single {model}"
     mixture = f"a mixture of {count} {model}s, each with its own first-order slopes"
-    return f"{mixture} and {normal}" if spec.gaussians else mixture
+    return f"{mixture} and {normal}" if view.spec.gaussians else mixture
 
 
-def _distribution(spec: Specification) -> str:
-    name = outcome_name(spec)
-    match spec.family:
+def _distribution(view: EquationView) -> str:
+    name, link = outcome_name(view.equation), view.family.link
+    match view.family.name:
         case "gaussian":
             return f"{name} is normal, with the mean in the formula and a constant variance"
         case "binomial":
-            event = f"{name} = {spec.outcome_levels[1]}"
-            return f"the {spec.link} of the probability that {event} is as in the formula"
+            event = f"{name} = {view.equation.levels[1]}"
+            return f"the {link} of the probability that {event} is as in the formula"
         case "ordinal":
-            remark = " (proportional odds)" if spec.link == "logit" else ""
+            remark = " (proportional odds)" if link == "logit" else ""
             return (
-                f"the {spec.link} of the probability that {name} is above a level is as in the "
+                f"the {link} of the probability that {name} is above a level is as in the "
                 f"formula, with the same coefficients for every level{remark}"
             )
         case "poisson":
@@ -155,5 +157,5 @@ def _distribution(spec: Specification) -> str:
         case "negative_binomial":
             kind = "negative binomial, with one dispersion for all rows"
         case _:
-            kind = spec.family
-    return f"{name} is {kind}, and the {spec.link} of its mean is as in the formula"
+            kind = view.family.name
+    return f"{name} is {kind}, and the {link} of its mean is as in the formula"

@@ -5,10 +5,10 @@ from html import escape
 
 import pandas as pd
 
-from momentem._inference.estimates import Estimates, Inference
-from momentem._model.specification import Specification
+from momentem._inference.estimates import EquationView
+from momentem._inference.intervals import Inference
 from momentem._presentation import tables
-from momentem._presentation.labels import labelled_columns
+from momentem._presentation.facts import labelled_columns
 from momentem._presentation.report.contents import Contents, Picture
 from momentem._presentation.report.glossary import words_in
 from momentem._presentation.report.methods_text import REFERENCE, assumptions, methods_paragraph
@@ -37,28 +37,25 @@ p.warnings { padding: .7rem 1rem } .warnings h2 { margin-top: .7rem }
 
 
 def lay_out_page(
-    spec: Specification,
-    estimates: Estimates,
+    view: EquationView,
     inference: Inference,
     summary: Summary,
     contents: Contents,
     warnings: list[str],
 ) -> str:
     resamples = contents.keyed.get("bootstrap", {}).get("n")
-    methods = " ".join(
-        [methods_paragraph(spec, estimates, inference, resamples), *contents.methods]
-    )
+    methods = " ".join([methods_paragraph(view, inference, resamples), *contents.methods])
     sections = {"Estimates": summary.as_html()}
-    if labels := labelled_columns(spec):
+    if labels := labelled_columns(view.spec):
         sections["Variables"] = tables.as_html([*map(list, labels.items())], header=False)
     sections |= {title: "\n".join(map(_part, parts)) for title, parts in contents.sections.items()}
-    sections["Assumptions"] = _list(assumptions(spec, estimates))
+    sections["Assumptions"] = _list(assumptions(view))
     sections["Methods paragraph"] = f"<p>{escape(methods)}</p><p><small>{REFERENCE}</small></p>"
     words = words_in(" ".join([*sections, *sections.values()])).items()
     entries = (f"<dt>{word}</dt><dd>{escape(meaning)}</dd>" for word, meaning in words)
     sections["Words used here"] = f"<dl>{''.join(entries)}</dl>"
 
-    title = escape(spec.formula)
+    title = escape(view.spec.formula)
     lines = [
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',

@@ -11,9 +11,9 @@ from typing import Any
 from momentem._arguments import require_choice, require_fraction
 from momentem._errors import MomentemError
 from momentem._formula.variables.variable import Level
+from momentem._inference.probing.effects import Scale
 from momentem._inference.probing.fitted_function import Settings
 from momentem._inference.probing.predictors import Predictors
-from momentem._inference.probing.response.scale import Scale
 from momentem._presentation.figure_files import figure_format
 
 PLOT_KINDS = ("interaction", "johnson-neyman", "patterns", "diagnostics", "sensitivity")

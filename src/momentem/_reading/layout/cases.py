@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from momentem._errors import MomentemError
 from momentem._reading.encoding_guess import EncodingGuess
-from momentem._reading.layout.layout import Layout, extent, usual_length
+from momentem._reading.layout.layout import TableShape, extent, usual_length
 from momentem._reading.layout.survey_exports import warn_of_other_rows
 from momentem._reading.remedies import option
 from momentem._reading.table import Cell, Cells, Numbers, RawColumn, RawTable, Row
@@ -26,7 +26,7 @@ class Cases(NamedTuple):
     by_position: dict[int, Cells | Numbers]
 
 
-def collect(layout: Layout, rest: Iterable[Row], wanted: list[int], *, is_sheet: bool) -> Cases:
+def collect(layout: TableShape, rest: Iterable[Row], wanted: list[int], *, is_sheet: bool) -> Cases:
     """Row by row, with every check. Only in a sheet may rows differ in length."""
     names, head = layout.names, layout.head
     body = _without_summary(chain(head, rest))
@@ -40,7 +40,7 @@ def collect(layout: Layout, rest: Iterable[Row], wanted: list[int], *, is_sheet:
 
 
 def table_of(
-    layout: Layout, chosen: list[int], cases: Cases, sep: str | None, guess: EncodingGuess
+    layout: TableShape, chosen: list[int], cases: Cases, sep: str | None, guess: EncodingGuess
 ) -> RawTable:
     for position in layout.watched:
         warn_of_other_rows(layout.watched[position], cases.by_position[position], cases.row_numbers)

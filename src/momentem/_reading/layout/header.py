@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, dropwhile, islice
 
 from momentem._errors import MomentemError, warn
-from momentem._reading.layout.layout import Layout, extent, usual_length
+from momentem._reading.layout.layout import TableShape, extent, usual_length
 from momentem._reading.layout.survey_exports import find_export_header, take_further_headers
 from momentem._reading.numbers import is_numeral, number_positions
 from momentem._reading.remedies import option
@@ -25,7 +25,7 @@ _FEWEST_TELLING = 3
 
 def find_layout(
     rows: Iterable[Row], request: Request, lines: Sequence[str] | None
-) -> tuple[Layout, Iterator[Row]]:
+) -> tuple[TableShape, Iterator[Row]]:
     """The layout, and the rows below its head. `lines` begin a text file; a sheet has none."""
     header, skipped = request.header, set(request.skipped)
     first = header or 1
@@ -39,9 +39,9 @@ def find_layout(
     if request.names is None:
         layout = _named_in_file(head, header, lines)
     elif header:
-        layout = take_further_headers(Layout([tidy(cell) for cell in head[0][1]], head[1:]))
+        layout = take_further_headers(TableShape([tidy(cell) for cell in head[0][1]], head[1:]))
     else:
-        layout = Layout([], list(dropwhile(_is_comment_row, head)))
+        layout = TableShape([], list(dropwhile(_is_comment_row, head)))
     if request.names is not None:
         layout.names = [tidy(str(name)) for name in as_list(request.names)]
         widest = max((extent(cells) for _, cells in layout.head), default=0) if not lines else 0
@@ -57,12 +57,12 @@ def find_layout(
     return layout, kept
 
 
-def _named_in_file(head: list[Row], header: int | None, lines: Sequence[str] | None) -> Layout:
+def _named_in_file(head: list[Row], header: int | None, lines: Sequence[str] | None) -> TableShape:
     position = 0 if header else find_export_header(head)
     if lines:
         table = head if header else list(dropwhile(_is_comment_row, head))
         if _lacks_name_for_rows(table, lines):
-            return Layout(["", *(tidy(cell) for cell in table[0][1])], table[1:])
+            return TableShape(["", *(tidy(cell) for cell in table[0][1])], table[1:])
     if position is None:
         position = _find_header(head, is_sheet=not lines)
     names, below = [tidy(cell) for cell in head[position][1]], head[position + 1 :]
@@ -70,7 +70,7 @@ def _named_in_file(head: list[Row], header: int | None, lines: Sequence[str] | N
     names[0] = names[0].removeprefix("# ")
     if names[0] == "#" and below and len(names) == usual_length(below) + 1 and lines:
         del names[0]
-    return take_further_headers(Layout(names, below))
+    return take_further_headers(TableShape(names, below))
 
 
 def _is_comment_row(row: Row) -> bool:

@@ -10,7 +10,7 @@ from momentem._reading.words import tidy
 
 
 @dataclass
-class Layout:
+class TableShape:
     # By position. A column without a name has "", and is never read.
     names: list[str]
     # The first cases.

@@ -7,7 +7,7 @@ from itertools import pairwise, zip_longest
 import numpy as np
 
 from momentem._errors import warn
-from momentem._reading.layout.layout import Layout
+from momentem._reading.layout.layout import TableShape
 from momentem._reading.numbers import is_numeral
 from momentem._reading.remedies import option
 from momentem._reading.table import Cell, Cells, Numbers, Row
@@ -40,7 +40,7 @@ def find_export_header(head: list[Row]) -> int | None:
     return None
 
 
-def take_further_headers(layout: Layout) -> Layout:
+def take_further_headers(layout: TableShape) -> TableShape:
     """Move what a survey program writes below the names out of the cases."""
     names, head = layout.names, layout.head
     second = [tidy(cell) for cell in head[0][1]] if head else []
@@ -79,7 +79,7 @@ def _holds_captions(names: list[str], second: list[str]) -> bool:
     return are_words and len(standard) >= _FEWEST_STANDARD
 
 
-def _warns_of_questions(layout: Layout, second: list[str]) -> bool:
+def _warns_of_questions(layout: TableShape, second: list[str]) -> bool:
     """Whether a different phrase stands below every name. That is a guess, so the user is told."""
     named = [j for j, name in enumerate(layout.names) if name]
     if len(second) < len(layout.names) or any(is_numeral(second[j]) for j in named):

@@ -19,7 +19,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from momentem._reading.layout.cases import SUMMARY_ROWS, Cases, is_summary
-from momentem._reading.layout.layout import Layout
+from momentem._reading.layout.layout import TableShape
 from momentem._reading.numbers import LONGEST_PLAIN, Notation, is_numeral
 from momentem._reading.source import Content, opened
 from momentem._reading.table import Cell, Cells, Numbers
@@ -101,7 +101,7 @@ class _Body:
 
 
 def parse_in_bulk(
-    content: Content, sep: str, layout: Layout, wanted: list[int], request: Request
+    content: Content, sep: str, layout: TableShape, wanted: list[int], request: Request
 ) -> Cases | None:
     """The same cases as `collect` gives, or None if the file needs its care."""
     first_row, first_cells = layout.head[0]
@@ -141,7 +141,7 @@ def _columns(body: _Body, wanted: list[int], numbers: set[int]) -> dict[int, Cel
     return values
 
 
-def _seems_numeric(position: int, layout: Layout, request: Request) -> bool:
+def _seems_numeric(position: int, layout: TableShape, request: Request) -> bool:
     rules = request.rules.get(layout.names[position])
     preview = (cells[position : position + 1] for _, cells in layout.head[:_ROWS_PREVIEWED])
     return not (rules and rules.is_text) and all(

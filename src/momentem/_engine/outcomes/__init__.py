@@ -1,1 +1,0 @@
-"""The model for the outcome: a file for each family."""

@@ -1,1 +1,0 @@
-"""The model for the incomplete predictors."""

@@ -1,0 +1,52 @@
+"""The sums over rows that an E-step gives, and an M-step takes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from momentem._engine.arrays import Floats, Ints
+
+
+class Statistics(NamedTuple):
+    """Each array has the components on its first axis. u is a list of features that starts with 1,
+    and E and Cov are over a row's posterior within component c. The row's weight there is
+
+        w_c = w·(P(c | the row) + ε)
+    """
+
+    gram: Floats  # Σ w_c·E[u uᵀ]
+    posterior_cov: Floats  # Σ w_c·Cov[u], given the row's levels
+    levels: Floats  # Σ w_c·E[g], for the logit of the incomplete factors
+    weights: tuple[Floats, ...]  # w_c, for each batch of rows
+    log_likelihood: float  # Σ w·log Σ_c π_c·p_c; NaN if an integral would need too many nodes
+    borrowed: float  # ε·Σ w·Σ_c log π_c·p_c
+
+    @property
+    def total_weight(self) -> Floats:
+        return self.gram[:, 0, 0]
+
+    @property
+    def row_weight(self) -> Floats:
+        """Components × rows."""
+        return np.concatenate(self.weights, axis=1)
+
+    def of_features(self, places: Ints) -> "Statistics":
+        """With u cut down to these entries."""
+        gram = self.gram.take(places, 1).take(places, 2)
+        return Statistics(gram, self.posterior_cov.take(places, 1).take(places, 2), *self[2:])
+
+    def plus(self, other: "Statistics", factor: float = 1.0) -> "Statistics":
+        """With the rows that follow."""
+        return Statistics(
+            self.gram + factor * other.gram,
+            self.posterior_cov + factor * other.posterior_cov,
+            self.levels + factor * other.levels,
+            self.weights + other.weights,
+            self.log_likelihood + factor * other.log_likelihood,
+            self.borrowed + factor * other.borrowed,
+        )
+
+    def pooled(self) -> "Statistics":
+        """Over all the components, as if they were one."""
+        gram, posterior_cov = self.gram.sum(axis=0), self.posterior_cov.sum(axis=0)
+        return self._replace(gram=gram[None], posterior_cov=posterior_cov[None])

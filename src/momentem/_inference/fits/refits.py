@@ -1,0 +1,113 @@
+"""Refits to reweighted rows. Workers import this module, so it does without pandas."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from momentem._engine.arrays import Floats, Ints
+from momentem._engine.dependence import Dependence
+from momentem._engine.flexible.projection import Projection, average
+from momentem._engine.loop.curvature import Curvature
+from momentem._engine.loop.em import run_em
+from momentem._engine.loop.likelihood import Likelihood, Maximum
+from momentem._engine.loop.search import complete_rows_suffice
+from momentem._engine.parameters import Parameters
+from momentem._engine.sample import Sample
+from momentem._engine.system import System
+from momentem._engine.threads import one_thread
+from momentem._errors import MomentemError
+
+
+@dataclass(frozen=True)
+class Refitter(ABC):
+    """`fits` are the models that fill in the missing values, with the maxima to start from."""
+
+    system: System  # the user's
+    fits: list[tuple[Likelihood, Parameters]]
+    tol: float
+    max_iter: int
+
+    @property
+    def sample(self) -> Sample:
+        return self.fits[0][0].sample
+
+    def filler(self, sample: Sample, copy: int) -> tuple[System, Parameters]:
+        """What fills in a copy's values, fitted to the same rows with new weights. The copies take
+        the fits in turn, so that pooling averages them as the estimates do."""
+        likelihood, start = self.fits[copy % len(self.fits)]
+        return likelihood.system, self._climb(likelihood.of_rows(sample), start).parameters
+
+    @abstractmethod
+    def reported(self, sample: Sample) -> Parameters:
+        """The user's model, fitted to some of the rows."""
+
+    def resample(self, unit: Ints, entropy: int, numbers: range) -> list[Floats | str]:
+        """For each resample, θ and κ, or the reason why there are none.
+
+        `unit` has each row's own place in the table, or its cluster.
+        """
+        with one_thread():
+            return [self._resample(unit, entropy, number) for number in numbers]
+
+    def _resample(self, unit: Ints, entropy: int, number: int) -> Floats | str:
+        # A stream for each resample, so that it does not matter which worker draws it.
+        generator = np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=(number,)))
+        units = int(unit.max()) + 1
+        times = np.bincount(generator.integers(units, size=units), minlength=units)
+        sample = self.sample.reweighted(self.sample.weight * times[unit])
+        levels = self.system.levels
+        if levels and levels.seen_with_outcome(sample) != self._fitted_levels:
+            return "The resample lacks a rare level of an incomplete factor."
+        try:
+            return self.system.reported_values(self.reported(sample))
+        except MomentemError as error:
+            return str(error)
+
+    def _climb(self, likelihood: Likelihood, start: Parameters) -> Maximum:
+        solution = run_em(likelihood, start, self.tol, self.max_iter)
+        if not solution.converged:
+            raise MomentemError(f"EM did not converge in {self.max_iter} iterations.")
+        return solution
+
+    @cached_property
+    def _fitted_levels(self) -> list[set[int]]:
+        levels = self.system.levels
+        return levels.seen_with_outcome(self.sample) if levels else []
+
+
+class LikelihoodRefitter(Refitter):
+    def reported(self, sample: Sample) -> Parameters:
+        ((fitted, start),), regression = self.fits, self.system.final.regression
+        likelihood = fitted.of_rows(sample)
+        if complete_rows_suffice(likelihood):
+            return self._climb(likelihood, start).parameters
+        if (lost := self._dependence(sample)) and lost != self._fitted_dependence:
+            raise lost.error(regression.names)
+        solution = self._climb(likelihood, start)
+        each_theta = np.eye(len(regression.names), self.system.final.size)
+        if Curvature(likelihood, solution).lost(each_theta).any():
+            raise MomentemError("The resample does not identify every coefficient.")
+        return solution.parameters
+
+    def _dependence(self, sample: Sample) -> Dependence | None:
+        regression = self.system.final.regression
+        return next(regression.observed_dependences(regression.observed_columns(sample)), None)
+
+    @cached_property
+    def _fitted_dependence(self) -> Dependence | None:
+        return self._dependence(self.sample)
+
+
+@dataclass(frozen=True)
+class FlexibleRefitter(Refitter):
+    start: Parameters  # for the user's model
+
+    def reported(self, sample: Sample) -> Parameters:
+        projections = []
+        for fitted, start in self.fits:
+            working = fitted.of_rows(sample)
+            at = self._climb(working, start).parameters
+            projections.append(Projection(self.system.final, working, at, self.start))
+        return average(projections)

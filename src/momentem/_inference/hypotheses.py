@@ -1,0 +1,169 @@
+"""Wald tests, and the likelihood-ratio test with whether two fits may be compared by it."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from math import isclose, isinf
+
+import numpy as np
+import pandas as pd
+from scipy import linalg, special
+
+from momentem._engine.arrays import Floats
+from momentem._errors import MomentemError, warn
+from momentem._formula.variables.variable import Variable
+from momentem._inference.constraints import read_equations
+from momentem._inference.estimates import EquationView, Estimates
+from momentem._inference.intervals import Inference
+from momentem._model.specification import Specification
+from momentem._table.names import list_names
+
+
+@dataclass(frozen=True)
+class HypothesisTest:
+    """F(df, df_denom), or χ²(df) where df_denom is infinite."""
+
+    statistic: float
+    pvalue: float
+    df: int
+    df_denom: float
+
+    def __str__(self) -> str:
+        name = f"chi2({self.df})" if isinf(self.df_denom) else f"F({self.df}, {self.df_denom:.1f})"
+        return f"{name} = {self.statistic:.4g}, p = {self.pvalue:.4g}"
+
+
+def wald_test(
+    hypothesis: str | Sequence[str], view: EquationView, inference: Inference
+) -> HypothesisTest:
+    is_many = pd.api.types.is_list_like(hypothesis) and not isinstance(hypothesis, dict)
+    text = ", ".join(map(str, hypothesis)) if is_many else str(hypothesis)
+    matrix, values = read_equations(text, view.design.names, view.equation.terms)
+    if np.linalg.matrix_rank(matrix) < len(matrix):
+        raise MomentemError(
+            f'In "{text}", a constraint repeats or contradicts the others. Drop it.'
+        )
+    if (test := _test(matrix, values, view, inference)) is None:
+        raise MomentemError(
+            f"There are too few clusters to test {len(matrix)} constraints. Test fewer."
+        )
+    return test
+
+
+def term_tests(view: EquationView, inference: Inference) -> pd.DataFrame:
+    """For each term, the test that all its coefficients are 0."""
+    identity, rows = np.eye(len(view.design.names)), {}
+    for term, columns in view.equation.terms.items():
+        if columns:
+            test = _test(identity[columns], np.zeros(len(columns)), view, inference)
+            rows[term] = asdict(test or HypothesisTest(np.nan, np.nan, len(columns), inference.df))
+    if untested := [term for term, row in rows.items() if np.isnan(row["statistic"])]:
+        warn(f"There are too few clusters to test {list_names(untested)}. Merge levels.")
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("term")
+    return table[["statistic", "df", "df_denom", "pvalue"]]
+
+
+def _test(
+    matrix: Floats, values: Floats, view: EquationView, inference: Inference
+) -> HypothesisTest | None:
+    """Of matrix·β = values. None if the covariance has too low a rank, as few clusters give."""
+    on_theta, gap = matrix @ view.coefficients.matrix, values - matrix @ view.coefficients.constant
+    # Orthonormal constraints say the same, and do not lose digits to the variables' units.
+    basis, triangle = linalg.qr(on_theta.T, mode="economic")
+    distance = basis.T @ view.values - linalg.solve_triangular(triangle, gap, trans="T")
+    cov, df = basis.T @ inference.cov @ basis * inference.inflation**2, len(matrix)
+    if np.linalg.matrix_rank(cov, tol=1e-12 * np.abs(cov).max()) < df:
+        return None
+    statistic = float(distance @ np.linalg.solve(cov, distance))
+    if np.isinf(inference.df):
+        return HypothesisTest(statistic, float(special.chdtrc(df, statistic)), df, np.inf)
+    pvalue = float(special.fdtrc(df, inference.df, statistic / df))
+    return HypothesisTest(statistic / df, pvalue, df, inference.df)
+
+
+def likelihood_ratio_test(big_fit: Estimates, small_fit: Estimates) -> HypothesisTest:
+    _require_comparable_fits(big_fit, small_fit)
+    big, small = big_fit.spec.final, small_fit.spec.final
+    if (big.family_name, big.link) != (small.family_name, small.link):
+        raise MomentemError(
+            "The fits differ in their family or link, so neither is nested in the other in a way "
+            "that this test allows. Compare their aic."
+        )
+    _require_same_variables(big_fit.spec, small_fit.spec)
+    same_units = isclose(big.design.outcome_spread, small.design.outcome_spread, rel_tol=1e-9)
+    same_outcome = same_units and _same(big.outcome, small.outcome)
+    theirs = {variable.name: variable for variable in small_fit.spec.variables}
+    same_predictors = all(_same(v, theirs.get(v.name, v)) for v in big_fit.spec.variables)
+    if not (same_outcome and same_predictors and _counts(big_fit) == _counts(small_fit)):
+        raise MomentemError(
+            "The fits are of different rows or outcomes, so their likelihoods do not compare. Fit "
+            "both models to the same frame, with the outcome written in the same way."
+        )
+
+    df = len(big.design.names) - len(small.design.names)
+    if df <= 0 or not big.design.spans(small.design):
+        raise MomentemError(
+            f'"{small_fit.spec.formula}" is not nested in "{big_fit.spec.formula}" term by term. '
+            "Call this on the larger model, and pass one with only some of its terms. Otherwise "
+            "compare aic, or use wald_test: with C(k, contr.poly), for instance, it tests whether "
+            "k is linear."
+        )
+    assert big_fit.llf is not None
+    assert small_fit.llf is not None
+    statistic = 2 * (big_fit.llf - small_fit.llf)
+    if statistic < -1e-6 * big_fit.nobs**0.5:
+        raise MomentemError("The larger model stopped at a lower maximum. Refit it with starts=20.")
+    statistic = max(0.0, statistic)
+    return HypothesisTest(statistic, float(special.chdtrc(df, statistic)), df, np.inf)
+
+
+def _require_comparable_fits(big: Estimates, small: Estimates) -> None:
+    for estimates in (big, small):
+        if estimates.options.flexible:
+            raise MomentemError(
+                "A flexible fit maximises no likelihood of your model, so it has no "
+                "likelihood-ratio test. Use wald_test on the larger model."
+            )
+        if estimates.options.weights or estimates.options.cluster:
+            raise MomentemError(
+                "With weights or clusters the likelihood ratio is not chi-squared. Use wald_test "
+                "on the larger model."
+            )
+        if not estimates.converged:
+            raise MomentemError(
+                "One of the fits did not converge. Refit it with a higher max_iter."
+            )
+    grids = {
+        (each.rule, None if each.rule == "contour" else each.grid_points)
+        for each in (big.options, small.options)
+    }
+    if len(grids) > 1:
+        raise MomentemError("The fits use different integrators. Refit both with the same options.")
+
+
+def _require_same_variables(big: Specification, small: Specification) -> None:
+    """The likelihood includes the predictors' model, so that must be one and the same."""
+    if not any(variable.incomplete for variable in big.variables + small.variables):
+        return
+    names = [{variable.name for variable in spec.variables} for spec in (big, small)]
+    for lacking, absent in ((small, names[0] - names[1]), (big, names[1] - names[0])):
+        if absent:
+            raise MomentemError(
+                "The likelihood covers the incomplete predictors too, so both fits need the same "
+                f'variables. Refit "{lacking.formula}" with '
+                f"auxiliary={sorted(absent | set(lacking.auxiliary))}."
+            )
+
+
+def _same(first: Variable, second: Variable) -> bool:
+    """Other rows all but never give the same count, mean and SD."""
+    return (
+        (first.count, first.levels) == (second.count, second.levels)
+        and isclose(first.spread, second.spread, rel_tol=1e-9)
+        and isclose(first.centre, second.centre, rel_tol=1e-13, abs_tol=1e-9 * first.spread)
+    )
+
+
+def _counts(estimates: Estimates) -> dict[frozenset[str], int]:
+    """The rows that add to the likelihood. A smaller model may never have seen the others."""
+    modelled = {variable.name for variable in estimates.spec.modelled}
+    return {frozenset(p.missing): p.count for p in estimates.patterns if modelled - set(p.missing)}

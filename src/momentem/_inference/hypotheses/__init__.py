@@ -1,1 +1,0 @@
-"""Wald and likelihood-ratio tests."""

@@ -1,0 +1,72 @@
+"""The reported parameters, a row each. Estimates, covariances and resamples follow its order."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from momentem._engine.arrays import Ints
+from momentem._inference.intervals import Contrasts
+from momentem._model.specification import Specification
+
+
+class Parameter(NamedTuple):
+    equation: str  # its label
+    term: str
+    kind: str  # "coefficient", or the family's: "variance", "threshold" or "dispersion"
+
+
+@dataclass(frozen=True)
+class ParameterTable:
+    """`contrasts` turns the engine's θ and κ into the user's units:
+
+    coefficient  transform·θ + shift           threshold   κ - the dropped intercept
+    variance     κ + log spread², as a log     dispersion  κ, as a log
+    """
+
+    rows: list[Parameter]
+    contrasts: Contrasts
+
+    @classmethod
+    def of(cls, spec: Specification) -> "ParameterTable":
+        size = sum(equation.size for equation in spec.system.equations)
+        rows: list[Parameter] = []
+        matrix, constant = np.eye(size), np.zeros(size)
+        for equation in spec.equations:
+            design, kind, label = equation.design, equation.family.ancillary_kind, equation.label
+            theta = slice(len(rows), len(rows) + len(design.names))
+            rows += [Parameter(label, name, "coefficient") for name in design.names]
+            matrix[theta, theta], constant[theta] = design.transform, design.shift
+            if kind == "threshold":
+                rows += [Parameter(label, f"{a}|{b}", kind) for a, b in pairwise(equation.levels)]
+                matrix[theta.stop : len(rows), theta] = -design.dropped_intercept[:-1]
+                constant[theta.stop : len(rows)] = -design.dropped_intercept[-1]
+            elif kind:
+                rows.append(Parameter(label, kind, kind))
+                constant[theta.stop] = 2 * np.log(design.outcome_spread)
+        return cls(rows, Contrasts(matrix, constant))
+
+    @cached_property
+    def coefficients(self) -> Contrasts:
+        return self.contrasts_of("coefficient")
+
+    def places(self, *, equation: str | None = None, kind: str | None = None) -> Ints:
+        chosen = [
+            equation in (None, row.equation) and kind in (None, row.kind) for row in self.rows
+        ]
+        return np.flatnonzero(chosen)
+
+    def terms(self, kind: str = "coefficient") -> list[str]:
+        return [row.term for row in self.rows if row.kind == kind]
+
+    def contrasts_of(self, kind: str) -> Contrasts:
+        places = self.places(kind=kind)
+        return Contrasts(self.contrasts.matrix[places], self.contrasts.constant[places])
+
+    def part(self, places: Ints) -> "ParameterTable":
+        """Of whole equations."""
+        matrix, constant = self.contrasts
+        contrasts = Contrasts(matrix[places][:, places], constant[places])
+        return ParameterTable([self.rows[place] for place in places], contrasts)

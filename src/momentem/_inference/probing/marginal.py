@@ -1,0 +1,181 @@
+"""Average marginal effects: each row's effect, averaged over the rows and their missing values."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from itertools import combinations, pairwise
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from momentem._engine.arrays import Floats
+from momentem._engine.threads import one_blas_thread
+from momentem._errors import MomentemError
+from momentem._inference.fits.estimation import Estimation
+from momentem._inference.fits.sandwich import by_unit
+from momentem._inference.intervals import Curved, Intervals
+from momentem._inference.probing.axes import Point
+from momentem._inference.probing.effects import Effect, OutcomeScale
+from momentem._inference.probing.fitted_function import FittedFunction, Settings, disturbs
+from momentem._inference.probing.focal import find_focals
+from momentem._inference.probing.predictors import Predictors
+from momentem._inference.probing.slopes import slope_table
+
+MOST_EFFECTS = 1000  # each is computed for every row and draw
+_MOST_PAIRED = 6  # of a number's values; with more, each is compared with the one before
+_BLOCK = 1_000_000  # numbers in the arrays that are worked on at once: 8 MB each
+
+
+class Averages(Curved):
+    """Combinations of the average effects at the grid's settings.
+
+    The cases are the complete rows, and draws for the others given all that they observe. That
+    includes y, without which the average is biased whenever being missing depends on y.
+    """
+
+    def __init__(
+        self,
+        estimation: Estimation,
+        outcome: FittedFunction,
+        effect: Effect,
+        grid: pd.DataFrame,
+        combinations: Floats,  # × the grid's rows
+    ) -> None:
+        self._estimation, self._outcome, self._effect = estimation, outcome, effect
+        self._grid, self._combinations = grid, combinations
+        self._width = len(effect.focals) * effect.scale.width
+        with one_blas_thread():
+            self._filled = estimation.projection.filled
+        self._share = self._filled.cases.weight / self._filled.cases.weight.sum()
+
+    def at(self, values: Floats) -> Floats:
+        many = np.atleast_2d(values)
+        totals = np.zeros((len(many), len(self._grid), self._width))
+        for setting, cases, effects in self._blocks(len(many)):
+            totals[:, setting] += self._share[cases] @ effects.at(many).reshape(
+                len(many), -1, self._width
+            )
+        return (self._combinations @ totals).reshape(*values.shape[:-1], -1)
+
+    def gradient(self, values: Floats) -> Floats:
+        totals = np.zeros((len(self._grid), self._width * len(values)))
+        for setting, cases, effects in self._blocks(len(values)):
+            totals[setting] += self._share[cases] @ effects.gradient(values).reshape(
+                -1, totals.shape[1]
+            )
+        return (self._combinations @ totals).reshape(-1, len(values))
+
+    def errors(self, values: Floats) -> Floats:
+        """About the average over these rows, had all their values been known.
+
+        With g the gradient, the estimate is off by three things: g·(the coefficients' error); the
+        error of the model that fills in the missing values, J·I⁻¹·S summed over rows; and the true
+        values' scatter about their posteriors, which is independent of both.
+        """
+        estimation, filled, linear = self._estimation, self._filled, self.linearised(values)
+        errors, projection = linear.errors(estimation.inference.cov), estimation.projection
+        if projection.sample.n_complete == projection.sample.n_rows:
+            return errors
+
+        by_case, weight = self._by_case(values), projection.sample.weight
+        by_row, clusters = filled.by_row(by_case), estimation.model.clusters
+        scatter = (weight / weight.sum())[filled.row] ** 2 @ (by_case - by_row[filled.row]) ** 2
+        # An average solves Σ w·(effect - average) = 0, so its information is Σ w.
+        equations = projection.scores._replace(
+            by_case=by_case, information=weight.sum() * np.eye(len(errors))
+        )
+        with one_blas_thread():
+            filling = by_unit(projection.influence(equations, np.zeros_like(by_row)), clusters)
+        # The rows' influences give the correlation, and the fit's own covariance the size.
+        direct = by_unit(estimation.influence() @ linear.matrix.T, clusters)
+        sizes = np.linalg.norm(direct, axis=0)
+        direct *= errors / np.where(sizes > 0, sizes, 1)
+        variance = ((direct + filling) ** 2).sum(axis=0)
+        found: Floats = np.sqrt(variance + scatter / (projection.completed.times - 1))
+        return found
+
+    def _by_case(self, values: Floats) -> Floats:
+        found = np.empty((len(self._share), len(self._grid), self._width))
+        for setting, cases, effects in self._blocks(1):
+            found[cases, setting] = effects.at(values).reshape(-1, self._width)
+        return (self._combinations @ found).reshape(len(found), -1)
+
+    def _blocks(self, depth: int) -> Iterator[tuple[int, slice, Curved]]:
+        """The effects of some cases at one setting. Each will take `depth` numbers."""
+        size = max(64, _BLOCK // (self._width * max(depth, len(self._coordinates) + 1)))
+        for start in range(0, len(self._share), size):
+            cases = slice(start, start + size)
+            in_cases: Point = {name: column[cases] for name, column in self._coordinates.items()}
+            for setting in range(len(self._grid)):
+                point = self._outcome.point(self._grid[setting : setting + 1], in_cases)
+                yield setting, cases, self._effect.at(point, len(self._share[cases]))
+
+    @cached_property
+    def _coordinates(self) -> dict[str, Floats]:
+        spec, cases = self._estimation.model.spec, self._filled.cases
+        columns = dict(zip([v.name for v in spec.gaussians], cases.x.T, strict=True))
+        columns |= {m[0]: cases.known[:, j] for m, j in spec.known.items() if len(m) == 1}
+        if not self._effect.scale.is_linear:
+            return columns
+        # With the exact ML means, an effect that is linear in the variables has no error of draws.
+        means = self._outcome.predictors.means
+        return {name: c + (means[name] - self._share @ c) for name, c in columns.items()}
+
+
+class Change(NamedTuple):
+    """One moderator's change from one value to another."""
+
+    start: object
+    end: object
+
+
+def marginal_effects(
+    estimation: Estimation,
+    predictors: Predictors,
+    name: str,
+    at: Settings | None,
+    scale: OutcomeScale,
+    intervals: Callable[[Averages], Intervals],
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    effect, outcome = Effect(find_focals(predictors, name), scale), FittedFunction(predictors)
+    grid, axis = outcome.grid({} if at is None else at).drop_duplicates(), effect.focals[0].axis
+    if axis.levels and any(disturbs(axis, outcome.axis(column)) for column in grid):
+        raise MomentemError(
+            f"The effect of {axis.name} is a change between its levels, so at cannot hold it at "
+            "one. Leave it out of at."
+        )
+    width = len(effect.focals) * scale.width
+    _require_few(len(grid) * width)
+    steps, differences = _differences(grid, outcome)
+    _require_few((len(grid) + len(steps)) * width)
+
+    both = np.vstack([np.eye(len(grid)), differences])
+    found = intervals(Averages(estimation, outcome, effect, grid, both))
+    first, second = zip(*(np.split(column, [len(grid) * width]) for column in found), strict=True)
+    return (
+        slope_table(grid, effect.focals, scale.levels, Intervals(*first), "effect"),
+        slope_table(steps, effect.focals, scale.levels, Intervals(*second), "difference"),
+    )
+
+
+def _differences(grid: pd.DataFrame, outcome: FittedFunction) -> tuple[pd.DataFrame, Floats]:
+    """Across each moderator, at each setting of the others; and their map from the grid's rows."""
+    rows = list(grid.itertuples(index=False, name=None))
+    steps, weights = [], []
+    for j, column in enumerate(grid):
+        values = list(dict.fromkeys(row[j] for row in rows))
+        is_paired = len(values) <= _MOST_PAIRED or outcome.axis(column).levels
+        for start, end in combinations(values, 2) if is_paired else pairwise(values):
+            for row in (row for row in rows if row[j] == start):
+                other = (*row[:j], end, *row[j + 1 :])
+                steps.append([*row[:j], Change(start, end), *row[j + 1 :]])
+                weights.append([(each == other) - (each == row) for each in rows])
+    return pd.DataFrame(steps, columns=grid.columns), np.reshape(weights, (-1, len(grid)))
+
+
+def _require_few(count: int) -> None:
+    if count > MOST_EFFECTS:
+        raise MomentemError(
+            f"That is more than {MOST_EFFECTS:,} effects and differences. Give at fewer values, "
+            "or name one contrast or one level."
+        )

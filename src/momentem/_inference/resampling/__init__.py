@@ -1,1 +1,0 @@
-"""Refits to reweighted rows, for the bootstrap and for imputation."""
