@@ -28,11 +28,14 @@ def extensions(sources: dict[str, str], headers: list[str], build: str) -> list[
     checked = os.environ.get("MOMENTEM_BOUNDS_CHECKS") == "1"
     # Never -march=native or -ffast-math: wheels are portable, and NaN marks a missing value.
     flags = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
+    # Python asks that integers wrap, which none here does, and that slows every indexed loop.
+    flags += ["-fno-wrapv", "-fstrict-overflow"]
     if sys.platform == "win32":
         flags = ["/O2"]
     if sys.platform == "linux":
         # GCC would otherwise unroll the loops over lanes before it looks for vectors.
         flags += ["--param=max-completely-peel-times=4", "--param=unroll-jam-max-unroll=1"]
+        flags += ["-fno-plt"]  # the contour calls the C library's log several times a row
     # C's own complex product checks for NaN, which stops vectorisation.
     macros: list[tuple[str, str | None]] = [("CYTHON_CCOMPLEX", "0")]
     modules = [

@@ -19,10 +19,11 @@ COLLINEAR = 1e-11
 def cholesky(matrix: Floats) -> tuple[Floats, int | None]:
     """The lower root, and the first column (if any) that is collinear with the earlier ones."""
     root, failed = lapack.dpotrf(matrix, lower=True)
-    sound = root.diagonal() ** 2 > COLLINEAR * matrix.diagonal()
-    if failed:
-        sound[failed - 1 :] = False
-    return root, None if sound.all() else int(sound.argmin())
+    diagonals = zip(root.diagonal().tolist(), matrix.diagonal().tolist(), strict=True)
+    for column, (left, whole) in enumerate(diagonals):
+        if column == failed - 1 or not left * left > COLLINEAR * whole:
+            return root, column
+    return root, None
 
 
 def solve_lower(root: Floats, right: Floats, transposed: bool = False) -> Floats:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from momentem._engine.arrays import Ints
+from momentem._engine.arrays import Floats, Ints
 
 # A feature may be averaged under a derivative of the outcome's density, which gives its scores:
 # the derivative in the regression function f, or in the transform's parameter φ.
@@ -34,6 +34,13 @@ class Features(NamedTuple):
     derivative: Ints
     level: Ints
     with_outcome: bool  # whether OUTCOME follows them
+
+    def at(self, known: Floats, x: Floats) -> Floats:
+        """Cases × features: their values, without any derivative; NaN where x is missing."""
+        values, padded = known.T[self.column], np.vstack([x.T, np.ones(len(x))])
+        for variables in self.variables.T:  # -1 picks the row of ones
+            values *= padded[variables]
+        return values.T
 
 
 def pack(features: Sequence[Feature]) -> Features:

@@ -1,6 +1,6 @@
 """A model's parameters: one vector, in named blocks."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -45,9 +45,9 @@ class Layout:
         places = {block: each[component, None] for block, each in self.places.items()}
         return Layout(places, self.size, range(component, component + 1))
 
-    def columns(self, blocks: Mapping[Block, Flags]) -> Ints:
+    def columns(self, blocks: Iterable[Block]) -> Ints:
         """Members × the entries of these blocks, side by side."""
-        return np.hstack([self.places[block].reshape(len(self.members), -1) for block in blocks])
+        return np.concatenate([self.places[b].reshape(len(self.members), -1) for b in blocks], 1)
 
     @cached_property
     def multiplicity(self) -> Floats:
@@ -55,7 +55,7 @@ class Layout:
         used = [p[0] if (p == p[0]).all() else p for p in self.places.values()]
         return np.bincount(np.concatenate([places.ravel() for places in used])).astype(float)
 
-    def solve(self, blocks: Mapping[Block, Flags], score: Floats, information: Floats) -> Floats:
+    def solve(self, blocks: Iterable[Block], score: Floats, information: Floats) -> Floats:
         """Each component's Newton step in adjacent blocks, from its own score and information."""
         if len(self.members) == 1:
             return solve_positive(information[0], score[0])[None]

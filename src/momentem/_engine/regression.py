@@ -36,11 +36,7 @@ class Regression:
 
     def at(self, known: Floats, x: Floats) -> Floats:
         """The terms' values in each case; NaN where they need a missing variable."""
-        packed, padded = self.packed_terms, np.column_stack([x, np.ones(len(x))])
-        values = known[:, packed.column]
-        for variables in packed.variables.T:  # -1 picks the column of ones
-            values *= padded[:, variables]
-        return values
+        return self.packed_terms.at(known, x)
 
     def design_gram(self, gram: Floats) -> Floats:
         """Σ w·E[d dᵀ], from sums that start with the terms."""

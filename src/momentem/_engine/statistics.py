@@ -35,15 +35,15 @@ class Statistics(NamedTuple):
         gram = self.gram.take(places, 1).take(places, 2)
         return Statistics(gram, self.posterior_cov.take(places, 1).take(places, 2), *self[2:])
 
-    def plus(self, other: "Statistics", factor: float = 1.0) -> "Statistics":
+    def plus(self, other: "Statistics") -> "Statistics":
         """With the rows that follow."""
         return Statistics(
-            self.gram + factor * other.gram,
-            self.posterior_cov + factor * other.posterior_cov,
-            self.levels + factor * other.levels,
+            self.gram + other.gram,
+            self.posterior_cov + other.posterior_cov,
+            self.levels + other.levels,
             self.weights + other.weights,
-            self.log_likelihood + factor * other.log_likelihood,
-            self.borrowed + factor * other.borrowed,
+            self.log_likelihood + other.log_likelihood,
+            self.borrowed + other.borrowed,
         )
 
     def pooled(self) -> "Statistics":

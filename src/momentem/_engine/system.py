@@ -116,7 +116,14 @@ class System:
     def packed_features(self) -> Features:
         return pack(list(self.features))
 
+    @cached_property
+    def packed_scores(self) -> Features:
+        """v."""
+        return pack([feature for each in self.submodels for feature in each.score_features])
+
     def sums_for(self, submodel: Submodel, statistics: Statistics) -> Statistics:
         """Its own part of the one Gram matrix."""
         places = [self.features[feature] for feature in submodel.statistic_features]
+        if places == list(range(len(self.features))):
+            return statistics
         return statistics.of_features(np.array(places))

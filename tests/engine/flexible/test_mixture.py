@@ -113,8 +113,7 @@ def test_a_mixtures_information_is_the_curvature_of_its_objective(projection):
         assert_allclose(change @ observed @ change, bend, rtol=1e-3)
 
 
-def test_newton_steps_finish_a_mixture_too(projection, monkeypatch):
-    monkeypatch.setattr("momentem._engine.loop.newton.LEAST_INTEGRALS", 0)
+def test_newton_steps_finish_a_mixture_too(projection):
     working = projection.working
     mixture = Likelihood(working.system, working.sample, borrowed=working.borrowed)
     plain, newton = (finish(mixture, projection.at, 1e-9, 1000) for finish in (run_em, climb))

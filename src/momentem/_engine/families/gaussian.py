@@ -7,6 +7,7 @@ from scipy import special
 
 from momentem._engine.arrays import COLLINEAR, Floats, solve_positive, times
 from momentem._engine.compiled.joint import Density
+from momentem._engine.compiled.least_squares import residual_squares
 from momentem._engine.compiled.transforms import normal_from_sums
 from momentem._engine.family import Coefficients, Family, Predictive, Quadratic
 from momentem._engine.features import BY_PHI, OUTCOME, Feature
@@ -79,12 +80,13 @@ class Gaussian(Family):
 
     def quadratic(self, regression: Regression, sums: Statistics, at: Coefficients) -> Quadratic:
         """Q is quadratic in θ, so one step reaches its maximum. `advance` then sees to σ²."""
-        with_residual, (_, curvature, of_variance, _) = _from_sums(regression, sums, at)
-        count, k = at.theta.shape
+        (count, k), beta = at.theta.shape, regression.on_terms(at.theta)
+        with_residual = sums.gram[:, :-1, -1] - times(sums.gram[:, :-1, :-1], beta)
+        slopes, design = with_residual @ regression.restriction, regression.design_gram(sums.gram)
         score, information = np.zeros((count, k + 1)), np.zeros((count, k + 1, k + 1))
-        score[:, :k] = curvature[:, None] * (with_residual[:, :-1] @ regression.restriction)
-        information[:, :k, :k] = curvature[:, None, None] * regression.design_gram(sums.gram)
-        information[:, k, k] = of_variance
+        for c, (_, curvature, of_kappa, _) in enumerate(_from_sums(sums, beta, at.ancillary)):
+            score[c, :k], information[c, :k, :k] = curvature * slopes[c], curvature * design[c]
+            information[c, k, k] = of_kappa
         return Quadratic(score, information)
 
     def metric(
@@ -96,20 +98,23 @@ class Gaussian(Family):
         self, regression: Regression, sums: Statistics, at: Coefficients, step: Floats
     ) -> Coefficients:
         theta = at.theta + step[:, :-1]
-        _, (*_, variance) = _from_sums(regression, sums, Coefficients(theta, at.ancillary))
+        variances = [
+            best for *_, best in _from_sums(sums, regression.on_terms(theta), at.ancillary)
+        ]
         least = max(LEAST_VARIANCE, COLLINEAR * float(regression.offset @ regression.offset))
-        if not variance.min() > least:
+        if not all(variance > least for variance in variances):
             raise MomentemError(EXACT_FIT)
-        return Coefficients(theta, np.log(variance)[:, None])
+        return Coefficients(theta, np.log(variances)[:, None])
 
     def log_likelihood(self, regression: Regression, sums: Statistics, at: Coefficients) -> float:
-        _, (value, *_) = _from_sums(regression, sums, at)
-        return float(value[0])
+        ((value, *_),) = _from_sums(sums, regression.on_terms(at.theta), at.ancillary)
+        return value
 
     def expected_scores(
         self, regression: Regression, at: Coefficients, with_sums: Callable[[Floats], Floats]
     ) -> Floats:
-        (residual,), variance = _residual(regression, at.theta), float(np.exp(at.ancillary[0, 0]))
+        residual = np.append(-regression.on_terms(at.theta[0]), 1)  # of (the terms, y)
+        variance = float(np.exp(at.ancillary[0, 0]))
         _, curvature, of_variance, _ = normal_from_sums(1, variance, variance)
         with_residual = with_sums(residual)
         # The score of κ is linear in the squared residual, and 0 where that is σ².
@@ -119,18 +124,10 @@ class Gaussian(Family):
         )
 
 
-def _residual(regression: Regression, theta: Floats) -> Floats:
-    """y - f in each component, as a combination of (the terms, y)."""
-    combination = np.ones((len(theta), len(regression.terms) + 1))
-    combination[:, :-1] = -regression.on_terms(theta)
-    return combination
-
-
-def _from_sums(regression: Regression, sums: Statistics, at: Coefficients) -> tuple[Floats, Floats]:
-    """Σ w·E[(the terms, y)·(y - f)], and what the generator derives from Σ w·E[(y - f)²]: Q, the
-    curvature in f, the information for κ, and the best σ²."""
-    combination = _residual(regression, at.theta)
-    with_residual = times(sums.gram, combination)
-    squares, variance = (with_residual * combination).sum(axis=1), np.exp(at.ancillary[:, 0])
-    derived = map(normal_from_sums, sums.total_weight.tolist(), squares.tolist(), variance.tolist())
-    return with_residual, np.array(list(derived)).T
+def _from_sums(
+    sums: Statistics, beta: Floats, ancillary: Floats
+) -> list[tuple[float, float, float, float]]:
+    """What the generator derives for each component from Σ w·E[(y - f)²]: Q, the curvature in f,
+    the information for κ, and the best σ²."""
+    each = zip(residual_squares(sums.gram, beta), np.exp(ancillary).tolist(), strict=True)
+    return [normal_from_sums(weight, squares, variance) for (weight, squares), (variance,) in each]

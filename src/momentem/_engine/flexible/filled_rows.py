@@ -119,8 +119,7 @@ class _Tilted:
         target = at.vector.copy()
         target[self._places] += step / max(1, abs(of_kappa).max(initial=0))
 
-        def distance(other: Parameters) -> float:
-            gap = (other.vector - target)[self._places] @ vectors
-            return float(np.sqrt(gap**2 @ abs(values) / self.total_weight))
+        def squared_distance(other: Parameters) -> float:
+            return float(((other.vector - target)[self._places] @ vectors) ** 2 @ abs(values))
 
-        return Step(at.at(target), distance)
+        return Step(at.at(target), [squared_distance], self.total_weight)

@@ -1,6 +1,6 @@
 """The EM loop, with Anderson acceleration."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -24,8 +24,19 @@ LONGEST_LEAP = 2.0  # in any one centred and scaled parameter, whose whole range
 
 class Step(NamedTuple):
     parameters: Parameters
-    # From there, in the norm of one row's information, which no change of units alters.
-    distance: Callable[[Parameters], float]
+    # Parts of the squared distance from there, in the information of all the rows. No change of
+    # units alters it.
+    squared_distances: Iterable[Callable[[Parameters], float]]
+    total_weight: float
+
+    def is_within(self, distance: float, other: Parameters) -> bool:
+        """In one row's information. The first part is often enough to say no."""
+        left = distance**2 * self.total_weight
+        for part in self.squared_distances:
+            left -= part(other)
+            if not left > 0:
+                return False
+        return True
 
 
 class Problem(Protocol[Sums]):
@@ -51,17 +62,17 @@ class Solution(NamedTuple, Generic[Sums]):
 @np.errstate(all="ignore")  # a wild extrapolation may overflow, and is then turned down
 def run_em(problem: Problem[Sums], start: Parameters, tol: float, max_iter: int) -> Solution[Sums]:
     """Stop when the EM step and the extrapolated distance to the maximum are both below `tol`."""
-    accelerator, blocked = Accelerator(), 0
+    accelerator, blocked = Accelerator(start.layout.size), 0
     current, statistics = start, problem.expect(start)
     for iteration in range(1, max_iter + 1):
         height = _require_finite(problem.objective(current, statistics))
         step = problem.maximise(statistics, current)
-        leap, length = accelerator.propose(current, step.parameters), step.distance(current)
-        if length < tol and (leap is None or step.distance(leap) < tol):
+        leap = accelerator.propose(current, step.parameters)
+        if step.is_within(tol, current) and (leap is None or step.is_within(tol, leap)):
             return Solution(current, statistics, iteration, True)
 
         floor = height - problem.noise * problem.total_weight
-        if not problem.is_exact and length < TOO_SHORT_TO_JUDGE:
+        if not problem.is_exact and step.is_within(TOO_SHORT_TO_JUDGE, current):
             floor -= TOO_SHORT_TO_JUDGE**2 * problem.total_weight
         if leap is not None:
             landed = problem.expect(leap)
@@ -69,7 +80,7 @@ def run_em(problem: Problem[Sums], start: Parameters, tol: float, max_iter: int)
                 current, statistics = leap, landed
                 accelerator.succeeded()
                 continue
-            accelerator.failed(forget=length > TOO_SHORT_TO_JUDGE)
+            accelerator.failed(forget=not step.is_within(TOO_SHORT_TO_JUDGE, current))
         target, statistics = step.parameters, problem.expect(step.parameters)
         if not problem.is_exact:
             if np.isnan(problem.objective(target, statistics)):
@@ -108,10 +119,10 @@ def _require_finite(height: float) -> float:
 class Accelerator:
     """Guesses at EM's fixed point from its recent steps. Its leaps shorten after a failure."""
 
-    def __init__(self) -> None:
+    def __init__(self, size: int) -> None:
         # Where EM went from the last point, and by what step; and how those two changed lately.
         self._last: Floats | None = None
-        self._changes: list[Floats] = []
+        self._changes, self._count = np.empty((2, MEMORY, size)), 0
         self._reach = LONGEST_LEAP
         self._length = 0.0  # of the last leap, before it was cut to the reach
 
@@ -121,20 +132,21 @@ class Accelerator:
         last, self._last = self._last, np.array([target.vector, step])
         if last is None:
             return None
-        self._changes = [*self._changes[1 - MEMORY :], self._last - last]
+        self._changes[:, self._count % MEMORY] = self._last - last
+        self._count += 1
 
         # The combination of recent steps that comes closest to zero, by least squares. A shared
         # parameter counts once in each component.
-        moves, changes = np.array(self._changes).swapaxes(0, 1)
-        weight = target.layout.multiplicity
-        normal = (changes * weight) @ changes.T
+        moves, changes = self._changes[:, : self._count]
+        weighted = step * target.layout.multiplicity
+        normal = (changes * target.layout.multiplicity) @ changes.T
         normal.flat[:: len(normal) + 1] *= 1 + 1e-10  # for steps that are parallel to rounding
-        _, mix, failed = lapack.dposv(normal, changes @ (weight * step))
+        _, mix, failed = lapack.dposv(normal, changes @ weighted)
         if failed:
             return None
         beyond = -mix @ moves
         # Near a saddle the fixed point lies behind. The way up is the opposite way.
-        if (beyond + step) @ (weight * step) < 0:
+        if (beyond + step) @ weighted < 0:
             beyond = -beyond
         self._length = float(np.abs(beyond).max())
         if self._length > self._reach:
@@ -147,4 +159,4 @@ class Accelerator:
     def failed(self, forget: bool) -> None:
         self._reach = min(self._reach, self._length) / 2
         if forget:
-            self._changes = []
+            self._count = 0

@@ -14,7 +14,6 @@ from typing import NamedTuple
 import numpy as np
 
 from momentem._engine.arrays import Floats, transpose
-from momentem._engine.features import pack
 from momentem._engine.loop.likelihood import Likelihood
 from momentem._engine.parameters import Parameters, add_up
 from momentem._engine.posteriors.expectations import Integrated, Posterior, batches
@@ -25,9 +24,7 @@ from momentem._engine.threads import ordered_map
 
 class Information(NamedTuple):
     observed: Floats
-    # A yardstick: what complete data would give. Where an equation's M-step is Newton's, its block
-    # is a little above the observed one instead.
-    complete: Floats
+    complete: Floats  # a yardstick: what complete data would give
     natural: Floats  # the observed one for each component's η
 
 
@@ -39,8 +36,8 @@ class Derivatives:
         self.likelihood, self.at = likelihood, at
         self._submodels = system.submodels
         self._posterior = Posterior(system, at, likelihood.grid, likelihood.error)
-        self._v = pack([feature for each in self._submodels for feature in each.score_features])
-        self._places = np.hstack([at.layout.columns(each.blocks) for each in self._submodels])
+        self._v = system.packed_scores
+        self._places = at.layout.columns(at.layout.places)
         self._maps = [each.score_map(at) for each in self._submodels]
         # Each submodel's stretch of a component's η, of its parameters, and of v.
         sizes = zip(self._submodels, self._maps, strict=True)
@@ -50,21 +47,20 @@ class Derivatives:
 
     def information(self, statistics: Statistics) -> Information:
         system, sample, size = self.likelihood.system, self.likelihood.sample, self.at.layout.size
-        prior = np.zeros((len(self._places), self._of_eta[-1].stop, self._of_eta[-1].stop))
-        for submodel, part in zip(self._submodels, self._of_eta, strict=True):
+        count, in_eta, in_one = len(self._places), self._of_eta[-1].stop, self._places.shape[1]
+        natural, complete = np.zeros((count, in_eta, in_eta)), np.zeros((count, in_one, in_one))
+        for submodel, eta, part in zip(
+            self._submodels, self._of_eta, self._of_parameters, strict=True
+        ):
             sums = system.sums_for(submodel, statistics)
-            prior[:, part, part] = submodel.prior_information(
-                sums, sample, self.at, self._posterior
-            )
-        natural, of_means = prior.copy(), np.zeros(())
+            prior = submodel.prior_information(sums, sample, self.at, self._posterior)
+            natural[:, eta, eta] = prior
+            complete[:, part, part] = submodel.complete_information(sums, self.at, prior)
+        of_means = np.zeros(())
         for cov, outer in ordered_map(self._covariances, self._batches(sample)):
             natural[:, : cov.shape[1], : cov.shape[1]] -= cov
             of_means = of_means + outer
-        observed, complete = (self._free(transpose(self._free(m))) for m in (natural, prior))
-        for equation, part in zip(system.equations, self._of_parameters, strict=False):
-            sums = system.sums_for(equation, statistics)
-            _, complete[:, part, part] = equation.quadratic(sums, equation.coefficients(self.at))
-        observed = add_up(observed, self._places, size) + of_means
+        observed = add_up(self._free(transpose(self._free(natural))), self._places, size) + of_means
         return Information(observed, add_up(complete, self._places, size), natural)
 
     def scores_along(self, directions: Floats) -> Floats:
@@ -121,7 +117,7 @@ class Derivatives:
         by_row, cov = found.within(by_case), np.zeros((len(weight), *by_case.shape[2:] * 2))
         cov[:, : of_v.shape[1], : of_v.shape[1]] = of_v
         if rows.has_missing_levels:
-            cov += _outer(by_case - rows.by_case(by_row), rows.by_case(weight) * found.probability)
+            cov += _outer(by_case - rows.by_case(by_row), found.by_case(weight))
         if not is_mixture:
             return cov, np.zeros(())
         # Between the components, Cov = E[score·scoreᵀ] - E[score]·E[score]ᵀ.

@@ -5,7 +5,7 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from momentem._engine.arrays import Floats
+from momentem._engine.arrays import Floats, cholesky
 from momentem._engine.compiled.joint import FixedGrid
 from momentem._engine.loop.em import Solution, Step
 from momentem._engine.parameters import Parameters
@@ -14,6 +14,7 @@ from momentem._engine.sample import Sample
 from momentem._engine.statistics import Statistics
 from momentem._engine.system import System
 from momentem._engine.threads import ordered_map
+from momentem._errors import MomentemError
 
 Maximum = Solution[Statistics]
 
@@ -62,6 +63,22 @@ class Likelihood:
         """Of the complete rows, at `null`."""
         return self._add_up(self.null, self._split(self._complete_rows))
 
+    @cached_property
+    def complete_rows_suffice(self) -> bool:
+        """Whether the complete rows alone identify every parameter."""
+        system, complete = self.system, self.complete
+        for equation in system.equations:
+            sums = system.sums_for(equation, complete)
+            if cholesky(equation.regression.design_gram(sums.gram[0]))[1] is not None:
+                return False
+            try:
+                equation.start(sums, self.null)
+            except MomentemError:  # they are fitted exactly, which only a handful may be by chance
+                if self.sample.n_complete > len(equation.regression.names) + 2:
+                    raise
+                return False
+        return cholesky(system.sums_for(system.gaussian, complete).gram[0])[1] is None
+
     def of_rows(self, sample: Sample) -> "Likelihood":
         return Likelihood(self.system, sample, self.grid, borrowed=self.borrowed, error=self.error)
 
@@ -87,13 +104,8 @@ class Likelihood:
             submodel.maximise(self.system.sums_for(submodel, statistics), self.sample, at)
             for submodel in self.system.submodels
         ]
-
-        def distance(other: Parameters) -> float:
-            squares = sum(move.squared_distance(other) for move in moves)
-            return float(np.sqrt(squares / self.total_weight))
-
         values = {block: value for move in moves for block, value in move.values.items()}
-        return Step(at.replace(values), distance)
+        return Step(at.replace(values), [m.squared_distance for m in moves], self.total_weight)
 
     @cached_property
     def _complete_sums(self) -> list[Statistics]:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from momentem._engine.arrays import cholesky
 from momentem._engine.compiled.joint import FixedGrid
 from momentem._engine.loop.em import run_em
 from momentem._engine.loop.likelihood import Likelihood, Maximum
@@ -57,22 +56,6 @@ def search(likelihood: Likelihood, starts: int | None, tol: float, max_iter: int
     return Search(best, sorted(heights, reverse=True))
 
 
-def complete_rows_suffice(likelihood: Likelihood) -> bool:
-    """Whether the complete rows alone identify every parameter."""
-    system, complete = likelihood.system, likelihood.complete
-    for equation in system.equations:
-        sums = system.sums_for(equation, complete)
-        if cholesky(equation.regression.design_gram(sums.gram[0]))[1] is not None:
-            return False
-        try:
-            equation.start(sums, likelihood.null)
-        except MomentemError:  # they are fitted exactly, which only a handful may be by chance
-            if likelihood.sample.n_complete > len(equation.regression.names) + 2:
-                raise
-            return False
-    return cholesky(system.sums_for(system.gaussian, complete).gram[0])[1] is None
-
-
 def usual_starts(likelihood: Likelihood) -> int:
     """Several, unless the complete rows are enough to point to the right maximum."""
     system, sample = likelihood.system, likelihood.sample
@@ -107,9 +90,13 @@ def _default_start(likelihood: Likelihood) -> Parameters:
     system, sample, start = likelihood.system, likelihood.sample, likelihood.null
     statistics = likelihood.complete
     n_features = sum(feature.column >= 0 and not feature.derivative for feature in system.features)
-    if not complete_rows_suffice(likelihood) or sample.n_complete < ROWS_FOR_A_START * n_features:
+    if not likelihood.complete_rows_suffice or sample.n_complete < ROWS_FOR_A_START * n_features:
         share = min(1, n_features / max(1, sample.n_rows - sample.n_complete))
-        statistics = statistics.plus(likelihood.expect(start).plus(statistics, -1), share)
+        of_all = likelihood.expect(start)
+        statistics = statistics._replace(
+            gram=(1 - share) * statistics.gram + share * of_all.gram,
+            posterior_cov=(1 - share) * statistics.posterior_cov + share * of_all.posterior_cov,
+        )
     for equation in system.equations:
         start = start.replace(equation.start(system.sums_for(equation, statistics), start))
     sums = system.sums_for(system.gaussian, statistics)

@@ -11,6 +11,7 @@ from momentem._engine.compiled.joint import FixedGrid, Joint
 from momentem._engine.compiled.kernel_store import kernel_table
 from momentem._engine.features import Features, pack
 from momentem._engine.parameters import Parameters
+from momentem._engine.posteriors.complete_rows import CompleteRows
 from momentem._engine.sample import GRID, OBSERVED, Sample
 from momentem._engine.statistics import Statistics
 from momentem._engine.system import System
@@ -21,6 +22,8 @@ ERROR = 1e-10
 # About this many nanoseconds of work go in a batch: enough to be worth a thread, and little enough
 # to bound memory and to let Ctrl-C in.
 BATCH_WORK = 3e6
+# Complete rows, times components, that repay the Python of a batch of their own.
+WORTH_A_BATCH = 1500
 
 
 class Expectations(NamedTuple):
@@ -29,6 +32,18 @@ class Expectations(NamedTuple):
     means: Floats  # E[u] in each case
     cov: Floats  # Σ weight·probability·Cov[u], over the cases
     cov_along: Floats  # Cov[u, alongᵀu] in each case
+
+
+class CompiledRows:
+    """The compiled integrals of each component."""
+
+    def __init__(self, each: list[Integrals]) -> None:
+        self._each, self.log_density = each, _stacked([one.log_density for one in each])
+
+    def expect(self, weight: Floats | None, along: Floats | None) -> tuple[Floats, ...]:
+        weights = [None] * len(self._each) if weight is None else weight
+        found = [one.expect(w, along) for one, w in zip(self._each, weights, strict=True)]
+        return tuple(map(_stacked, zip(*found, strict=True)))
 
 
 class Integrated(NamedTuple):
@@ -40,16 +55,18 @@ class Integrated(NamedTuple):
     log_likelihood: Floats  # of each row: log Σ_c π_c·p_c
     share: Floats  # components × rows: P(c | the row)
     probability: Floats  # components × cases: P(the case | its row, c)
-    integrals: list[Integrals]
+    integrals: CompleteRows | CompiledRows
 
     def expect(self, weight: Floats | None = None, along: Floats | None = None) -> Expectations:
         """`weight`, components × rows, asks for `cov`, and `along` for `cov_along`."""
-        by_case = None if weight is None else self.rows.by_case(weight) * self.probability
-        found = [
-            each.expect(None if by_case is None else by_case[c], along)
-            for c, each in enumerate(self.integrals)
-        ]
-        return Expectations(*(_stacked(parts) for parts in zip(*found, strict=True)))
+        by_case = None if weight is None else self.by_case(weight)
+        return Expectations(*self.integrals.expect(by_case, along))
+
+    def by_case(self, weight: Floats) -> Floats:
+        """Components × rows, shared out among each row's cases."""
+        if not self.rows.has_missing_levels:
+            return weight
+        return self.rows.by_case(weight) * self.probability
 
     def within(self, by_case: Floats) -> Floats:
         """Components × cases × anything, averaged over each row's cases."""
@@ -77,22 +94,17 @@ class Posterior:
         self, rows: Sample, wanted: Features = NOTHING, *, pairs: bool = False
     ) -> Integrated:
         """`pairs` asks for second moments too."""
-        system, table = self.system, kernel_table(self.system.final.regression.degree)
-        integrals = [
-            Integrals(table, rows, joint, wanted, pairs, wanted.with_outcome, self.error)
-            for joint in self.joints
-        ]
-        by_case = _stacked([each.log_density for each in integrals])
+        system, integrals = self.system, self._integrals(rows, wanted, pairs)
+        by_case = integrals.log_density
         if system.levels:
             by_case = by_case + system.levels.log_probabilities(rows, self.at)
         by_row, probability = by_case, np.ones(by_case.shape)
         if rows.has_missing_levels:
             by_row = np.logaddexp.reduceat(by_case, rows.first_case[:-1], axis=1)
             probability = np.exp(by_case - rows.by_case(by_row))
-        if system.shares is None or len(integrals) == 1:
-            return Integrated(
-                rows, by_row, by_row[0], np.ones(by_row.shape), probability, integrals
-            )
+        if system.shares is None or len(by_row) == 1:
+            share = np.ones(by_row.shape) if rows.has_missing_levels else probability
+            return Integrated(rows, by_row, by_row[0], share, probability, integrals)
 
         log_joint = system.shares.log_shares(rows, self.at) + by_row
         highest = log_joint.max(axis=0)
@@ -106,9 +118,11 @@ class Posterior:
     ) -> Statistics:
         """`borrowed` is ε. `share` stands in for the posterior's, to start a mixture."""
         found = self.integrate(rows, self.system.packed_features, pairs=True)
-        weight = ((found.share if share is None else share) + borrowed) * rows.weight
+        weight = rows.weight[None]
+        if len(self.joints) > 1:
+            weight = weight * ((found.share if share is None else share) + borrowed)
         means, cov, _ = found.expect(weight)
-        by_case = rows.by_case(weight) * found.probability
+        by_case = found.by_case(weight)
         # E[u uᵀ] = E[u]E[u]ᵀ + Cov[u]. The first sum is a matrix product.
         gram = (transpose(means) * by_case[:, None]) @ means + cov
         levels = self.system.levels
@@ -130,6 +144,15 @@ class Posterior:
         each = zip(cases, self.joints, strict=True)
         return _stacked([_prior(s, j, wanted, pairs=True).expect(s.weight)[1] for s, j in each])
 
+    def _integrals(
+        self, rows: Sample, wanted: Features, pairs: bool
+    ) -> CompleteRows | CompiledRows:
+        if rows.n_complete == rows.n_rows and rows.n_rows * len(self.joints) >= WORTH_A_BATCH:
+            return CompleteRows(rows, self.joints, wanted)
+        table = kernel_table(self.system.final.regression.degree)
+        options = wanted, pairs, wanted.with_outcome, self.error
+        return CompiledRows([Integrals(table, rows, joint, *options) for joint in self.joints])
+
 
 def _prior(cases: Sample, joint: Joint, wanted: Features, *, pairs: bool) -> Integrals:
     """As if each case had none of the Gaussian variables, and no outcome."""
@@ -149,6 +172,9 @@ def batches(
     nanoseconds: of a case, a feature, a missing variable, and a pair of random features."""
     if sample.n_rows == 0:
         return [sample]
+    if sample.n_rows > sample.n_complete >= WORTH_A_BATCH / system.components:
+        kinds = sample.rows(0, sample.n_complete), sample.rows(sample.n_complete, sample.n_rows)
+        return [batch for rows in kinds for batch in batches(system, rows, width, grid)]
     missing, axes = (sample.roles != OBSERVED).sum(axis=1), (sample.roles == GRID).sum(axis=1)
     random_features = width * missing / max(1, len(system.gaussian.names))
     points = grid.axes.points.take(axes, mode="clip") ** axes / 8 if grid else 100.0**axes

@@ -1,11 +1,11 @@
 """An equation: a response, its regression, and its family."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
-from momentem._engine.arrays import Flags, Floats, solve_positive, times
+from momentem._engine.arrays import Flags, Floats, solve_positive
 from momentem._engine.family import Coefficients, Family, Quadratic
 from momentem._engine.features import Feature
 from momentem._engine.parameters import Block, Parameters
@@ -68,7 +68,7 @@ class Equation(Submodel):
 
     def quadratic(self, sums: Statistics, at: Coefficients) -> tuple[Quadratic, Floats]:
         """The family's quadratic model, and the metric that goes with it."""
-        design = self.regression.design_gram(sums.gram.sum(axis=0))
+        design = self.regression.design_gram(reduce(np.add, sums.gram))
         self.regression.require_independent(design)
         model = self.family.quadratic(self.regression, sums, at)
         if len(at.theta) > 1:
@@ -80,11 +80,12 @@ class Equation(Submodel):
         model, metric = self.quadratic(sums, here)
         step = at.layout.solve(self.blocks, model.score, model.information)
         best = self.family.advance(self.regression, sums, here, step)
-        there = np.concatenate(best, axis=1)
 
         def squared_distance(other: Parameters) -> float:
-            gap = np.concatenate(self.coefficients(other), axis=1) - there
-            return abs(float(np.vdot(gap, times(metric, gap))))
+            gap = np.concatenate(
+                [other[self.theta] - best.theta, other[self.ancillary] - best.ancillary], 1
+            )
+            return abs(float(np.vdot(gap[:, None] @ metric, gap)))
 
         return Move(self.values(best), squared_distance)
 
@@ -98,6 +99,10 @@ class Equation(Submodel):
         self, sums: Statistics, rows: Sample, at: Parameters, prior: PriorMoments
     ) -> Floats:
         return np.zeros((len(sums.gram), len(self.score_features), len(self.score_features)))
+
+    def complete_information(self, sums: Statistics, at: Parameters, prior: Floats) -> Floats:
+        """Where the M-step is Newton's, this is a little above the observed one instead."""
+        return self.quadratic(sums, self.coefficients(at))[1]
 
     def score_map(self, at: Parameters) -> Floats:
         return self.family.score_map(self.regression, at[self.ancillary])

@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations_with_replacement
+from math import log, pi
 
 import numpy as np
 
-from momentem._engine.arrays import Flags, Floats, cholesky, solve_lower, transpose
+from momentem._engine.arrays import COLLINEAR, Flags, Floats, transpose
 from momentem._engine.compiled.joint import GaussianPrior
+from momentem._engine.compiled.least_squares import regress, unpack, whitened_squares
 from momentem._engine.dependence import Dependence
 from momentem._engine.features import Feature, Features, pack
 from momentem._engine.parameters import Block, Parameters
@@ -50,9 +52,7 @@ class GaussianModel(Submodel):
 
     def root(self, at: Parameters) -> Floats:
         """L."""
-        root = transpose(self._upper(at[ROOT]))
-        diagonal = np.einsum("cjj->cj", root)
-        np.exp(diagonal, out=diagonal)
+        root: Floats = unpack(at[ROOT], len(self.names))[0]
         return root
 
     def values(self, gamma: Floats, root: Floats) -> dict[Block, Floats]:
@@ -61,14 +61,12 @@ class GaussianModel(Submodel):
         return {GAMMA: gamma, ROOT: entries}
 
     def priors(self, at: Parameters) -> list[GaussianPrior]:
-        inverse = self._inverse(self.root(at))
-        log_dets = -2 * (at[ROOT] @ self._is_diagonal)
-        return list(map(GaussianPrior, at[GAMMA], transpose(inverse) @ inverse, log_dets.tolist()))
+        log_dets = at[ROOT] @ self._log_det_weights
+        return list(map(GaussianPrior, at[GAMMA], self._precision(at), log_dets.tolist()))
 
     def to_natural(self, at: Parameters) -> Parameters:
-        inverse = self._inverse(self.root(at))
-        precision = transpose(inverse) @ inverse
-        of_products = precision[:, self._triangle] * np.where(self._is_diagonal, -0.5, -1)
+        precision = self._precision(at)
+        of_products = precision[:, self._triangle] * (self._is_diagonal / 2 - 1)
         return at.replace({GAMMA: at[GAMMA] @ precision, ROOT: of_products})
 
     def from_natural(self, natural: Parameters) -> Parameters | None:
@@ -81,31 +79,26 @@ class GaussianModel(Submodel):
             return None
 
     def maximise(self, sums: Statistics, rows: Sample, at: Parameters) -> Move:
-        """The Cholesky factor of E[(z, x)²] holds the whole regression of x on z."""
-        r, weight = len(self.covariate_names), sums.total_weight
-        moments = sums.gram / weight[:, None, None]
-        whole, gamma = np.empty_like(moments), np.empty((len(weight), r, len(self.names)))
-        for c, each in enumerate(moments):
-            whole[c], collinear = cholesky(each)
-            if collinear is not None:
-                raise Dependence.of(each, collinear).error(self.covariate_names + self.names)
-            gamma[c] = solve_lower(whole[c, :r, :r], whole[c, r:, :r].T, transposed=True)
-        of_z, root = whole[:, :r, :r], whole[:, r:, r:]
-        whiten = self._inverse(root) * np.sqrt(weight)[:, None, None]
+        gamma, entries, collinear = regress(sums.gram, len(self.covariate_names), COLLINEAR)
+        if collinear is not None:
+            component, column = collinear
+            raise Dependence.of(sums.gram[component], column).error(
+                self.covariate_names + self.names
+            )
 
         def squared_distance(other: Parameters) -> float:
-            in_mean = whiten @ transpose(other[GAMMA] - gamma) @ of_z
-            in_root = whiten @ (self.root(other) - root)
-            return float(np.vdot(in_mean, in_mean) + np.vdot(in_root, in_root))
+            root, inverse = unpack(entries, len(self.names))
+            in_root = ((inverse @ (self.root(other) - root)) ** 2).sum(axis=(1, 2))
+            in_mean = whitened_squares(sums.gram, other[GAMMA] - gamma, inverse, False)
+            return in_mean + float(sums.total_weight @ in_root)
 
-        return Move(self.values(gamma, root), squared_distance)
+        return Move({GAMMA: gamma, ROOT: entries}, squared_distance)
 
     def log_likelihood(self, sums: Statistics, rows: Sample, at: Parameters) -> float:
-        (gamma,), (root,), q = at[GAMMA], self.root(at), len(self.names)
-        whiten = solve_lower(root, np.concatenate([-gamma.T, self._identity], axis=1))
-        squares = np.vdot(whiten @ sums.gram[0], whiten)
-        constant = q * np.log(2 * np.pi) + 2 * np.log(root.diagonal()).sum()
-        return -float(sums.total_weight[0] * constant + squares) / 2
+        entries, q = at[ROOT], len(self.names)
+        squares = whitened_squares(sums.gram, at[GAMMA], unpack(entries, q)[1], True)
+        constant = q * log(2 * pi) - entries[0] @ self._log_det_weights
+        return -float(sums.gram[0, 0, 0] * constant + squares) / 2
 
     def scores(self, means: Floats, cases: Sample, at: Parameters, prior: PriorMoments) -> Floats:
         return means - prior.prior_means(cases, self._t) if self.names else means
@@ -148,21 +141,23 @@ class GaussianModel(Submodel):
         upper[:, self._triangle] = entries
         return upper
 
-    def _inverse(self, roots: Floats) -> Floats:
-        return np.array([solve_lower(root, self._identity) for root in roots])
+    def _precision(self, at: Parameters) -> Floats:
+        inverse: Floats = unpack(at[ROOT], len(self.names))[1]
+        return transpose(inverse) @ inverse
 
     @cached_property
     def _t(self) -> Features:
         return pack(self.score_features)
 
     @cached_property
-    def _identity(self) -> Floats:
-        return np.eye(len(self.names))
-
-    @cached_property
     def _triangle(self) -> Flags:
-        return self._identity.cumsum(axis=1) > 0
+        return np.tri(len(self.names), dtype=bool).T
 
     @cached_property
     def _is_diagonal(self) -> Flags:
-        return self._identity[self._triangle] > 0
+        return np.eye(len(self.names), dtype=bool)[self._triangle]
+
+    @cached_property
+    def _log_det_weights(self) -> Floats:
+        """Their product with the entries of ROOT is log det Ω."""
+        return -2.0 * self._is_diagonal

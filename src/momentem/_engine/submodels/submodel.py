@@ -70,6 +70,10 @@ class Submodel(ABC):
     ) -> Floats:
         """For η: Σ w·∂²A/∂η². Less the posterior covariance of v, it is the observed one."""
 
+    def complete_information(self, sums: Statistics, at: Parameters, prior: Floats) -> Floats:
+        """For its parameters, given `prior_information`: what complete data would give."""
+        return prior
+
     def score_map(self, at: Parameters) -> Floats | None:
         """η × its parameters: the Jacobian. None if its derivatives are left in η."""
         return None

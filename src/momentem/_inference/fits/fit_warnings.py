@@ -5,7 +5,6 @@ from scipy import special
 
 from momentem._engine.arrays import Floats, cholesky
 from momentem._engine.features import BY_F, Feature, pack
-from momentem._engine.loop.search import complete_rows_suffice
 from momentem._engine.posteriors.expectations import Posterior, batches
 from momentem._errors import warn
 from momentem._formula.variables.variable import Level, Variable
@@ -35,7 +34,7 @@ def diagnose(estimation: MaximumLikelihood) -> None:
             "hardly choose between them, and the standard errors describe the higher one alone. "
             "More complete rows, or a simpler model, would settle it."
         )
-    if not complete_rows_suffice(estimation.likelihood):
+    if not estimation.likelihood.complete_rows_suffice:
         _check_identification(estimation)
     if estimates.options.flexible or not estimates.converged:
         return  # a flexible fit rests on neither of the assumptions that follow

@@ -10,6 +10,7 @@ from momentem._engine.flexible.projection import Projection
 from momentem._engine.loop.curvature import Curvature
 from momentem._engine.loop.likelihood import Likelihood
 from momentem._engine.loop.search import lay_grid, search
+from momentem._engine.posteriors.expectations import ERROR
 from momentem._engine.posteriors.grids import with_exact_rules
 from momentem._engine.threads import one_blas_thread
 from momentem._errors import MomentemError, warn
@@ -121,7 +122,8 @@ class MaximumLikelihood(Estimation):
             return self.curvature.influence()
 
     def refitter(self, tol: float) -> LikelihoodRefitter:
-        fits = [(self.likelihood, self.solution.parameters)]
+        # The integrals need only two digits more than the refits.
+        fits = [(self.likelihood.with_error(max(ERROR, tol / 100)), self.solution.parameters)]
         return LikelihoodRefitter(
             self.likelihood.system, fits, tol, self.estimates.options.max_iter
         )

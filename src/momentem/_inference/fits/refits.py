@@ -12,7 +12,6 @@ from momentem._engine.flexible.projection import Projection, average
 from momentem._engine.loop.curvature import Curvature
 from momentem._engine.loop.em import run_em
 from momentem._engine.loop.likelihood import Likelihood, Maximum
-from momentem._engine.loop.search import complete_rows_suffice
 from momentem._engine.parameters import Parameters
 from momentem._engine.sample import Sample
 from momentem._engine.system import System
@@ -81,7 +80,7 @@ class LikelihoodRefitter(Refitter):
     def reported(self, sample: Sample) -> Parameters:
         ((fitted, start),), regression = self.fits, self.system.final.regression
         likelihood = fitted.of_rows(sample)
-        if complete_rows_suffice(likelihood):
+        if likelihood.complete_rows_suffice:
             return self._climb(likelihood, start).parameters
         if (lost := self._dependence(sample)) and lost != self._fitted_dependence:
             raise lost.error(regression.names)
