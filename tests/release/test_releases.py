@@ -15,6 +15,7 @@ import momentem
 from momentem._cli import main
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/surface.json"))
+FMI = 6  # its column in a table
 every_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 
 
@@ -62,6 +63,11 @@ def test_the_same_call_gives_the_same_numbers(release, name):
             kept = {"table": [0, 1, 6, 7, 8, 9], "slopes": [0, 1, 2], "boundaries": []}.get(key)
             if kept is not None:
                 found[key], expected = (np.take(v, kept, axis=-1) for v in (found[key], expected))
+        if key == "table" and "family" in options:
+            # This FMI is from draws. In the release itself it moves by 1e-4 when `tol` does.
+            found[key], expected = np.array(found[key]), np.array(expected)
+            assert_allclose(found[key][:, FMI], expected[:, FMI], atol=1e-3)
+            found[key][:, FMI] = expected[:, FMI]
         assert_allclose(found[key], expected, rtol=2e-5, atol=1e-7, err_msg=key)
 
 

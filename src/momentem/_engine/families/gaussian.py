@@ -6,9 +6,8 @@ import numpy as np
 from scipy import special
 
 from momentem._engine.arrays import COLLINEAR, Floats, solve_positive, times
+from momentem._engine.compiled import least_squares, transforms
 from momentem._engine.compiled.joint import Density
-from momentem._engine.compiled.least_squares import residual_squares
-from momentem._engine.compiled.transforms import normal_from_sums
 from momentem._engine.family import Coefficients, Family, Predictive, Quadratic
 from momentem._engine.features import BY_PHI, OUTCOME, Feature
 from momentem._engine.regression import Regression
@@ -115,7 +114,7 @@ class Gaussian(Family):
     ) -> Floats:
         residual = np.append(-regression.on_terms(at.theta[0]), 1)  # of (the terms, y)
         variance = float(np.exp(at.ancillary[0, 0]))
-        _, curvature, of_variance, _ = normal_from_sums(1, variance, variance)
+        _, curvature, of_variance, _ = transforms.normal_from_sums(1, variance, variance)
         with_residual = with_sums(residual)
         # The score of κ is linear in the squared residual, and 0 where that is σ².
         of_kappa = of_variance * (with_residual @ residual / variance - 1)
@@ -129,5 +128,10 @@ def _from_sums(
 ) -> list[tuple[float, float, float, float]]:
     """What the generator derives for each component from Σ w·E[(y - f)²]: Q, the curvature in f,
     the information for κ, and the best σ²."""
-    each = zip(residual_squares(sums.gram, beta), np.exp(ancillary).tolist(), strict=True)
-    return [normal_from_sums(weight, squares, variance) for (weight, squares), (variance,) in each]
+    each = zip(
+        least_squares.residual_squares(sums.gram, beta), np.exp(ancillary).tolist(), strict=True
+    )
+    return [
+        transforms.normal_from_sums(weight, squares, variance)
+        for (weight, squares), (variance,) in each
+    ]

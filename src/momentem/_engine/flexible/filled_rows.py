@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from momentem._engine.arrays import Floats
-from momentem._engine.compiled.pointwise import density_at
+from momentem._engine.compiled import pointwise
 from momentem._engine.features import BY_F, BY_PHI
 from momentem._engine.loop.em import Step, run_em
 from momentem._engine.parameters import Parameters
@@ -60,7 +60,9 @@ class FilledRows:
         """By the chain rule, through f and φ."""
         family, y, w = self.equation.family, self.cases.y, self.cases.weight
         (design, offset), ((theta,), (kappa,)) = self.design, self.equation.coefficients(at)
-        log_density, ratios = density_at(family.density(kappa), y, design @ theta + offset)
+        log_density, ratios = pointwise.density_at(
+            family.density(kappa), y, design @ theta + offset
+        )
         by_f, by_f_twice, by_phi, by_both, by_phi_twice = ratios
 
         rates = {BY_F: np.zeros((len(y), len(kappa))), BY_PHI: np.zeros((len(y), len(kappa)))}

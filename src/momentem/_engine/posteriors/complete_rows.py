@@ -3,8 +3,8 @@
 import numpy as np
 
 from momentem._engine.arrays import Floats, transpose
+from momentem._engine.compiled import pointwise
 from momentem._engine.compiled.joint import Joint
-from momentem._engine.compiled.pointwise import density_at
 from momentem._engine.features import BY_F, BY_PHI, Features
 from momentem._engine.sample import Sample
 
@@ -18,7 +18,7 @@ class CompleteRows:
         f = np.array([joint.beta for joint in joints]) @ joints[0].terms.at(rows.known, rows.x).T
         with_ratios = bool(wanted.derivative.any())
         found = [
-            density_at(joint.density, rows.y, values, with_ratios)
+            pointwise.density_at(joint.density, rows.y, values, with_ratios)
             for joint, values in zip(joints, f, strict=True)
         ]
         log_density, self._ratios = (np.array(part) for part in zip(*found, strict=True))

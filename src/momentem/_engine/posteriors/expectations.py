@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from momentem._engine.arrays import Floats, transpose
-from momentem._engine.compiled.integrals import Integrals
+from momentem._engine.compiled import integrals as compiled
 from momentem._engine.compiled.joint import FixedGrid, Joint
 from momentem._engine.compiled.kernel_store import kernel_table
 from momentem._engine.features import Features, pack
@@ -37,7 +37,7 @@ class Expectations(NamedTuple):
 class CompiledRows:
     """The compiled integrals of each component."""
 
-    def __init__(self, each: list[Integrals]) -> None:
+    def __init__(self, each: list[compiled.Integrals]) -> None:
         self._each, self.log_density = each, _stacked([one.log_density for one in each])
 
     def expect(self, weight: Floats | None, along: Floats | None) -> tuple[Floats, ...]:
@@ -151,13 +151,17 @@ class Posterior:
             return CompleteRows(rows, self.joints, wanted)
         table = kernel_table(self.system.final.regression.degree)
         options = wanted, pairs, wanted.with_outcome, self.error
-        return CompiledRows([Integrals(table, rows, joint, *options) for joint in self.joints])
+        return CompiledRows(
+            [compiled.Integrals(table, rows, joint, *options) for joint in self.joints]
+        )
 
 
-def _prior(cases: Sample, joint: Joint, wanted: Features, *, pairs: bool) -> Integrals:
+def _prior(cases: Sample, joint: Joint, wanted: Features, *, pairs: bool) -> compiled.Integrals:
     """As if each case had none of the Gaussian variables, and no outcome."""
     joint = joint._replace(grid=None)
-    return Integrals(kernel_table(2), cases.unobserved(), joint, wanted, pairs, False, ERROR)
+    return compiled.Integrals(
+        kernel_table(2), cases.unobserved(), joint, wanted, pairs, False, ERROR
+    )
 
 
 def _stacked(by_component: "list[Floats] | tuple[Floats, ...]") -> Floats:

@@ -8,8 +8,8 @@ from math import log, pi
 import numpy as np
 
 from momentem._engine.arrays import COLLINEAR, Flags, Floats, transpose
+from momentem._engine.compiled import least_squares
 from momentem._engine.compiled.joint import GaussianPrior
-from momentem._engine.compiled.least_squares import regress, unpack, whitened_squares
 from momentem._engine.dependence import Dependence
 from momentem._engine.features import Feature, Features, pack
 from momentem._engine.parameters import Block, Parameters
@@ -52,7 +52,7 @@ class GaussianModel(Submodel):
 
     def root(self, at: Parameters) -> Floats:
         """L."""
-        root: Floats = unpack(at[ROOT], len(self.names))[0]
+        root: Floats = least_squares.unpack(at[ROOT], len(self.names))[0]
         return root
 
     def values(self, gamma: Floats, root: Floats) -> dict[Block, Floats]:
@@ -79,7 +79,9 @@ class GaussianModel(Submodel):
             return None
 
     def maximise(self, sums: Statistics, rows: Sample, at: Parameters) -> Move:
-        gamma, entries, collinear = regress(sums.gram, len(self.covariate_names), COLLINEAR)
+        gamma, entries, collinear = least_squares.regress(
+            sums.gram, len(self.covariate_names), COLLINEAR
+        )
         if collinear is not None:
             component, column = collinear
             raise Dependence.of(sums.gram[component], column).error(
@@ -87,16 +89,20 @@ class GaussianModel(Submodel):
             )
 
         def squared_distance(other: Parameters) -> float:
-            root, inverse = unpack(entries, len(self.names))
+            root, inverse = least_squares.unpack(entries, len(self.names))
             in_root = ((inverse @ (self.root(other) - root)) ** 2).sum(axis=(1, 2))
-            in_mean = whitened_squares(sums.gram, other[GAMMA] - gamma, inverse, False)
+            in_mean = least_squares.whitened_squares(
+                sums.gram, other[GAMMA] - gamma, inverse, False
+            )
             return in_mean + float(sums.total_weight @ in_root)
 
         return Move({GAMMA: gamma, ROOT: entries}, squared_distance)
 
     def log_likelihood(self, sums: Statistics, rows: Sample, at: Parameters) -> float:
         entries, q = at[ROOT], len(self.names)
-        squares = whitened_squares(sums.gram, at[GAMMA], unpack(entries, q)[1], True)
+        squares = least_squares.whitened_squares(
+            sums.gram, at[GAMMA], least_squares.unpack(entries, q)[1], True
+        )
         constant = q * log(2 * pi) - entries[0] @ self._log_det_weights
         return -float(sums.gram[0, 0, 0] * constant + squares) / 2
 
@@ -142,7 +148,7 @@ class GaussianModel(Submodel):
         return upper
 
     def _precision(self, at: Parameters) -> Floats:
-        inverse: Floats = unpack(at[ROOT], len(self.names))[1]
+        inverse: Floats = least_squares.unpack(at[ROOT], len(self.names))[1]
         return transpose(inverse) @ inverse
 
     @cached_property
@@ -160,4 +166,4 @@ class GaussianModel(Submodel):
     @cached_property
     def _log_det_weights(self) -> Floats:
         """Their product with the entries of ROOT is log det Ω."""
-        return -2.0 * self._is_diagonal
+        return np.where(self._is_diagonal, -2.0, 0.0)
