@@ -68,7 +68,7 @@ def test_format_version_1_still_opens():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda document: document.update(version=3), "Upgrade"),
+        (lambda document: document.update(version=4), "Upgrade"),
         (lambda document: document.pop("format"), "not a whole saved result"),
         (lambda document: document["parameters"]["components"][0]["root"].pop(), "damaged"),
         (lambda document: document["model"]["design"]["basis"].append(["q"]), "damaged"),

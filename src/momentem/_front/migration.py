@@ -13,7 +13,17 @@ from momentem._front.stored_values import write_value
 _BRACKETS = re.compile(rf"{PIECES.pattern}|.", re.DOTALL)
 
 
-def from_version_1(document: dict[str, Any]) -> dict[str, Any]:
+def up_to_date(document: dict[str, Any]) -> dict[str, Any]:
+    for step in (_from_version_1, _from_version_2)[document["version"] - 1 :]:
+        document = step(document)
+    return document
+
+
+def _from_version_2(document: dict[str, Any]) -> dict[str, Any]:
+    return document
+
+
+def _from_version_1(document: dict[str, Any]) -> dict[str, Any]:
     model, design = document["model"], document["model"]["design"]
     for variable in [model["outcome"], *model["variables"]]:
         variable["state"] = write_value(_value(variable["state"]))

@@ -22,7 +22,7 @@ from momentem._engine.submodels.levels import LEVELS, SHARES
 from momentem._errors import MomentemError
 from momentem._formula.expressions import Scope, Unsaved
 from momentem._formula.variables.variable import Variable
-from momentem._front.migration import from_version_1
+from momentem._front.migration import up_to_date
 from momentem._front.stored_values import read_value, write_value
 from momentem._inference.checking.verdict import quick_check
 from momentem._inference.estimates import Estimates, Listwise, Pattern, Source, Verdict
@@ -32,7 +32,7 @@ from momentem._model.design import Design
 from momentem._model.specification import Specification, WrittenEquation
 from momentem._version import __version__
 
-FORMAT, VERSION = "momentem-result", 2
+FORMAT, VERSION = "momentem-result", 3
 _VARIABLE = (
     "name sources code state part by_row categorical levels incomplete count centre spread low high"
 )
@@ -79,14 +79,13 @@ def parse(path: str | os.PathLike[str]) -> tuple[Estimates, SavedInference]:
         document = None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise MomentemError(f"{path} is not a whole saved result. Write one with save() or --save.")
-    if document.get("version") not in (1, VERSION):
+    if document.get("version") not in range(1, VERSION + 1):
         raise MomentemError(
             f"{path} has format version {document.get('version')}, and this momentem reads up to "
             f"version {VERSION}. Upgrade momentem."
         )
     try:
-        if document["version"] == 1:
-            document = from_version_1(document)
+        document = up_to_date(document)
         return _read_fit(document, _read_model(document))
     except (KeyError, TypeError, ValueError, IndexError, AttributeError) as error:
         raise MomentemError(f"{path} is damaged ({error!r}). Save the fit again.") from error
