@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -48,12 +47,6 @@ class Layout:
     def columns(self, blocks: Iterable[Block]) -> Ints:
         """Members × the entries of these blocks, side by side."""
         return np.concatenate([self.places[b].reshape(len(self.members), -1) for b in blocks], 1)
-
-    @cached_property
-    def multiplicity(self) -> Floats:
-        """How many components have each parameter. A block that is all shared is the mixture's."""
-        used = [p[0] if (p == p[0]).all() else p for p in self.places.values()]
-        return np.bincount(np.concatenate([places.ravel() for places in used])).astype(float)
 
     def solve(self, blocks: Iterable[Block], score: Floats, information: Floats) -> Floats:
         """Each component's Newton step in adjacent blocks, from its own score and information."""

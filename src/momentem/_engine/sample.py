@@ -46,9 +46,10 @@ class Sample:
             return by_case
         return np.add.reduceat(by_case, self.first_case[:-1], axis=1)
 
-    def fixed(self, columns: int) -> Floats:
-        """The leading columns of `known`, which no level changes, once for each row."""
-        return self._known_by_row[:, :columns]
+    def fixed(self, columns: tuple[int, ...]) -> Floats:
+        """Columns of `known` that no level changes, in rising order, once for each row."""
+        are_leading = columns[-1] == len(columns) - 1  # and then need no copy
+        return self._known_by_row[:, slice(len(columns)) if are_leading else columns]
 
     @cached_property
     def _known_by_row(self) -> Floats:
@@ -79,6 +80,7 @@ class Sample:
         cases = np.arange(first[-1]) + (self.first_case[rows] - first[:-1]).repeat(sizes)
         return self._part(cases, first, self.weight[rows], int((rows < self.n_complete).sum()))
 
+    @cached_property
     def canonical_order(self) -> Ints:
         """The rows by pattern and value, for work that the order of the table must not change."""
         first = self.first_case[:-1]

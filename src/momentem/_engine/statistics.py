@@ -48,5 +48,5 @@ class Statistics(NamedTuple):
 
     def pooled(self) -> "Statistics":
         """Over all the components, as if they were one."""
-        gram, posterior_cov = self.gram.sum(axis=0), self.posterior_cov.sum(axis=0)
-        return self._replace(gram=gram[None], posterior_cov=posterior_cov[None])
+        gram, posterior_cov, levels = (each.sum(axis=0)[None] for each in self[:3])
+        return self._replace(gram=gram, posterior_cov=posterior_cov, levels=levels)

@@ -29,7 +29,9 @@ class System:
 
     equations: tuple[Equation, ...]  # a response may be a predictor in those after its own
     gaussian: GaussianModel
-    levels: LevelModel | None = None
+    levels: LevelModel | None
+    n_fixed: int  # the length of z, which is the leading columns of `known`
+    fixed_products: tuple[int, ...]  # the other columns that are fully observed
     described: tuple[Feature, ...] = ()  # variables whose means and covariances are reported
     components: int = 1
 
@@ -44,12 +46,19 @@ class System:
     def mixture(self, components: int) -> "System":
         return replace(self, components=components)
 
+    def with_means_on(self, products: list[int]) -> "System":
+        """With further columns of `known` in the incomplete predictors' means and logits."""
+        names = [*self.gaussian.covariate_names, *["a product of predictors"] * len(products)]
+        gaussian = GaussianModel((*self.gaussian.columns, *products), names, self.gaussian.names)
+        fixed = (*range(self.n_fixed), *(a for a in products if a in self.fixed_products))
+        levels = self.levels and LevelModel(self.levels.logit.on_columns(fixed))
+        return replace(self, gaussian=gaussian, levels=levels)
+
     @cached_property
     def shares(self) -> ShareModel | None:
         if self.components == 1:
             return None
-        n_fixed = self.levels.logit.n_fixed if self.levels else len(self.gaussian.covariate_names)
-        return ShareModel(Logit.of_factors([self.components], n_fixed))
+        return ShareModel(Logit.of_factors([self.components], tuple(range(self.n_fixed))))
 
     @cached_property
     def submodels(self) -> list[Submodel]:

@@ -20,7 +20,16 @@ def up_to_date(document: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_version_2(document: dict[str, Any]) -> dict[str, Any]:
-    return document
+    """It kept only the larger of two mixtures, so its predictions still come from that one."""
+    stored = document["parameters"]
+    member = {
+        "products": [],
+        "components": stored["components"],
+        "shares": stored["shares"]["alpha"],
+    }
+    return document | {
+        "parameters": {"theta": stored["theta"], "own": stored["own"], "members": [member]}
+    }
 
 
 def _from_version_1(document: dict[str, Any]) -> dict[str, Any]:

@@ -16,7 +16,6 @@ import numpy as np
 from momentem._arguments import require_choice
 from momentem._engine import families
 from momentem._engine.arrays import Floats
-from momentem._engine.parameters import Parameters
 from momentem._engine.submodels.gaussian import GAMMA
 from momentem._engine.submodels.levels import LEVELS, SHARES
 from momentem._errors import MomentemError
@@ -25,7 +24,7 @@ from momentem._formula.variables.variable import Variable
 from momentem._front.migration import up_to_date
 from momentem._front.stored_values import read_value, write_value
 from momentem._inference.checking.verdict import quick_check
-from momentem._inference.estimates import Estimates, Listwise, Pattern, Source, Verdict
+from momentem._inference.estimates import Estimates, Listwise, Member, Pattern, Source, Verdict
 from momentem._inference.intervals import Inference
 from momentem._inference.options import Options
 from momentem._model.design import Design
@@ -166,7 +165,11 @@ def _write_fit(estimates: Estimates, source: Source) -> dict[str, Any]:
             options=_pick(estimates.options, _OPTIONS),
             patterns=[_pick(pattern, "missing count mdp") for pattern in estimates.patterns],
         ),
-        "parameters": {"theta": view.theta, "own": view.ancillary} | _write_predictors(estimates),
+        "parameters": {
+            "theta": view.theta,
+            "own": view.ancillary,
+            "members": [_write_member(member, estimates.spec) for member in estimates.members],
+        },
         "inference": {
             "joint_cov": source.inference.cov,
             "inflation": source.inference.inflation,
@@ -180,13 +183,14 @@ def _write_fit(estimates: Estimates, source: Source) -> dict[str, Any]:
 
 def _read_fit(document: dict[str, Any], spec: Specification) -> tuple[Estimates, SavedInference]:
     k, p, fit = len(spec.final.design.names), len(spec.coordinates) + 1, dict(document["fit"])
+    stored = document["parameters"]
     del fit["rsquared"]  # it follows from the rest
     estimates = _make(
         Estimates,
         _shaped(fit, {"mean": (p,), "cov": (p, p)}),
         options=Options(**fit["options"]),
         spec=spec,
-        parameters=_read_parameters(document["parameters"], spec),
+        members=[_read_member(each, stored, spec) for each in stored["members"]],
         patterns=[_make(Pattern, row, missing=tuple(row["missing"])) for row in fit["patterns"]],
     )
     size = len(estimates.values)
@@ -202,31 +206,31 @@ def _read_fit(document: dict[str, Any], spec: Specification) -> tuple[Estimates,
     )
 
 
-def _write_predictors(estimates: Estimates) -> dict[str, Any]:
-    system, at = estimates.spec.system.mixture(estimates.components), estimates.parameters
+def _write_member(member: Member, spec: Specification) -> dict[str, Any]:
+    system, at = member
     alphas = at[LEVELS] if system.levels else np.zeros((system.components, 0))
     each = zip(at[GAMMA], system.gaussian.root(at), alphas, strict=True)
-    shares = {"n_fixed": 1, "alpha": []}
-    if system.shares:
-        shares = {"n_fixed": system.shares.logit.n_fixed, "alpha": at[SHARES][0]}
+    products = system.gaussian.columns[len(spec.system.gaussian.columns) :]
     return {
+        "products": [monomial for monomial, column in spec.known.items() if column in products],
         "components": [{"gamma": g, "root": r, "alpha": a} for g, r, a in each],
-        "shares": shares,
+        "shares": at[SHARES][0] if system.shares else [],
     }
 
 
-def _read_parameters(stored: dict[str, Any], spec: Specification) -> Parameters:
-    system = spec.system.mixture(len(stored["components"]))
+def _read_member(stored: dict[str, Any], reported: dict[str, Any], spec: Specification) -> Member:
+    products = [spec.known[tuple(monomial)] for monomial in stored["products"]]
+    system = spec.system.with_means_on(products).mixture(len(stored["components"]))
     at, q = system.parameters(), len(system.gaussian.names)
     values: dict[str, Any] = {
         name: [part[name] for part in stored["components"]] for name in ("gamma", "root", "alpha")
     }
     values = _shaped(values, {"root": (system.components, q, q)})
     blocks = system.gaussian.values(values["gamma"], values["root"]) | {
-        system.final.theta: [stored["theta"]] * system.components,
-        system.final.ancillary: [stored["own"]] * system.components,
+        system.final.theta: [reported["theta"]] * system.components,
+        system.final.ancillary: [reported["own"]] * system.components,
         LEVELS: values["alpha"],
-        SHARES: [stored["shares"]["alpha"]] * system.components,
+        SHARES: [stored["shares"]] * system.components,
     }
     shapes = {block: places.shape for block, places in at.layout.places.items()}
     at = at.replace(
@@ -234,7 +238,7 @@ def _read_parameters(stored: dict[str, Any], spec: Specification) -> Parameters:
     )
     if not np.isfinite(at.vector).all():
         raise ValueError("a number is missing")
-    return at
+    return Member(system, at)
 
 
 def _pick(thing: object, names: str, **converted: Any) -> dict[str, Any]:

@@ -3,12 +3,13 @@
 import textwrap
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from momentem._engine.arrays import Floats
 from momentem._engine.parameters import Parameters
+from momentem._engine.system import System
 from momentem._inference.intervals import Contrasts, Inference
 from momentem._inference.options import Options
 from momentem._inference.parameter_table import ParameterTable
@@ -22,12 +23,18 @@ class Pattern:
     mdp: int  # the paper's class; 0 for complete rows
 
 
+class Member(NamedTuple):
+    """A model of the predictors, whose every component has the equations that are reported."""
+
+    system: System
+    parameters: Parameters
+
+
 @dataclass(frozen=True)
 class Estimates:
     spec: Specification
     options: Options
-    # The predictors' model in each component, each with the equations that are reported.
-    parameters: Parameters
+    members: list[Member]  # two, with the larger first, if the fit averages two mixtures
     llf: float | None  # None for a flexible fit
     n_iter: int
     converged: bool
@@ -39,7 +46,7 @@ class Estimates:
     cov: Floats
     patterns: list[Pattern]
     averaged_with: int | None  # the components of a second mixture, if the fit averages two
-    notes: list[str]  # on how the components were chosen
+    notes: list[str]  # on how the working model was chosen
 
     @cached_property
     def table(self) -> ParameterTable:
@@ -48,11 +55,11 @@ class Estimates:
     @cached_property
     def values(self) -> Floats:
         """θ and κ, in the table's order."""
-        return self.spec.system.reported_values(self.parameters)
+        return self.spec.system.reported_values(self.members[0].parameters)
 
     @property
     def components(self) -> int:
-        return len(self.parameters.layout.members)
+        return self.members[0].system.components
 
     @property
     def nobs(self) -> int:

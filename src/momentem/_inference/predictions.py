@@ -12,7 +12,7 @@ from momentem._engine.posteriors.prediction import Prediction
 from momentem._engine.sample import Sample
 from momentem._engine.threads import one_blas_thread
 from momentem._errors import MomentemError
-from momentem._inference.estimates import EquationView
+from momentem._inference.estimates import EquationView, Member
 from momentem._inference.fits.estimation import Estimation
 from momentem._inference.imputation.values import outcome_as_written
 from momentem._inference.probing.effects import Scale
@@ -51,20 +51,26 @@ def predictions(
 
 def predict_rows(view: EquationView, sample: Sample, scale: Scale = "response") -> Floats:
     """Rows × (mean, SD) in the outcome's units, or × an ordinal outcome's levels."""
-    system, design = view.spec.system.mixture(view.estimates.components), view.design
-    as_written = replace(system.final.regression, offset=design.offset)
-    system = system.with_final(replace(system.final, regression=as_written))
+    design = view.design
     with one_blas_thread(), np.errstate(all="ignore"):
-        prediction = Prediction(system, view.estimates.parameters, sample)
-        if scale == "link":
-            found = prediction.moments_of_f()
-            found[:, 0] -= design.dropped_intercept @ np.append(view.theta, 1)
-        else:
-            found = view.family.predict(prediction, view.ancillary)
+        each = np.array([_predict(view, m, sample, scale) for m in view.estimates.members])
+        found: Floats = each.mean(axis=0)
         if scale == "response" and view.family.takes == "ordered levels":
             return found
-        found[:, 1] = np.sqrt(np.maximum(found[:, 1], 0))
+        found[:, 1] = np.sqrt(np.maximum(found[:, 1] + each[..., 0].var(axis=0), 0))
         return found * design.outcome_spread + [design.outcome_centre, 0]
+
+
+def _predict(view: EquationView, member: Member, sample: Sample, scale: Scale) -> Floats:
+    """Centred and scaled, and with the variance for the SD."""
+    equation, design = member.system.final, view.design
+    as_written = replace(equation, regression=replace(equation.regression, offset=design.offset))
+    prediction = Prediction(member.system.with_final(as_written), member.parameters, sample)
+    if scale == "response":
+        return view.family.predict(prediction, view.ancillary)
+    found = prediction.moments_of_f()
+    found[:, 0] -= design.dropped_intercept @ np.append(view.theta, 1)
+    return found
 
 
 def fitted_values(estimation: Estimation) -> Floats:

@@ -122,10 +122,16 @@ class Specification:
         """The same model in the engine's terms."""
         self._refuse_if_too_large()
         sizes = [len(variable.levels) for variable in self.discretes]
+        covariates, n_fixed = ["the intercept", *self.covariates], 1 + len(self.fixed)
+        with_gaps = {name for variable in self.discretes for name in variable.coordinates}
         system = System(
             tuple(self._in_features(equation) for equation in self.equations),
-            GaussianModel(["the intercept", *self.covariates], [v.name for v in self.gaussians]),
-            LevelModel(Logit.of_factors(sizes, 1 + len(self.fixed))) if sizes else None,
+            GaussianModel(
+                tuple(range(len(covariates))), covariates, [v.name for v in self.gaussians]
+            ),
+            LevelModel(Logit.of_factors(sizes, tuple(range(n_fixed)))) if sizes else None,
+            n_fixed,
+            tuple(a for m, a in self.known.items() if a >= n_fixed and with_gaps.isdisjoint(m)),
             described=tuple(self.feature((name,)) for name in self.coordinates),
         )
         if system.layout.size > limits.MOST_PARAMETERS:

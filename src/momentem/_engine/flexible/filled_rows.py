@@ -1,7 +1,6 @@
 """The complete rows together with draws for the others, and an equation fitted to them."""
 
 from contextlib import suppress
-from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,7 +11,7 @@ from momentem._engine.compiled import pointwise
 from momentem._engine.features import BY_F, BY_PHI
 from momentem._engine.loop.em import Step, run_em
 from momentem._engine.parameters import Parameters
-from momentem._engine.posteriors.completion import Completed
+from momentem._engine.posteriors.completion import Completed, with_complete_rows
 from momentem._engine.sample import Sample
 from momentem._engine.submodels.equation import Equation
 from momentem._errors import MomentemError
@@ -33,15 +32,9 @@ class CaseScores(NamedTuple):
 
 class FilledRows:
     def __init__(self, equation: Equation, sample: Sample, completed: Completed) -> None:
-        self.equation, self._sample, self._times = equation, sample, completed.times
-        given, drawn = sample.rows(0, sample.n_complete), completed.sample
-        names = ("known", "x", "y", "combination", "weight")
-        joined = {n: np.concatenate([getattr(given, n), getattr(drawn, n)]) for n in names}
-        n = given.n_rows + drawn.n_rows
-        self.cases = replace(
-            drawn, **joined, pattern=np.zeros(n, np.intc), first_case=np.arange(n + 1), n_complete=n
-        )
-        self.row = np.concatenate([np.arange(given.n_rows), completed.row])  # of each case
+        self.equation, self._sample, self._completed = equation, sample, completed
+        self.cases = with_complete_rows(sample, completed.sample)
+        self.row = np.concatenate([np.arange(sample.n_complete), completed.row])  # of each case
 
     @cached_property
     def design(self) -> tuple[Floats, Floats]:
@@ -52,9 +45,10 @@ class FilledRows:
 
     def by_row(self, by_case: Floats) -> Floats:
         """Each row's mean over its draws."""
-        sums = np.array([np.bincount(self.row, column) for column in by_case.T], float).T
-        sums[self._sample.n_complete :] /= self._times
-        return sums
+        given = self._sample.n_complete
+        means = self._completed.by_row(by_case[given:], self._sample.n_rows)
+        means[:given] = by_case[:given]
+        return means
 
     def scores(self, at: Parameters) -> CaseScores:
         """By the chain rule, through f and φ."""

@@ -1,56 +1,117 @@
 """The working model: what fills in the missing values, apart from what is reported."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from momentem._engine.arrays import Floats, cholesky, solve_positive
+from momentem._engine.family import Family
 from momentem._engine.features import Feature
-from momentem._engine.loop.likelihood import Likelihood
+from momentem._engine.flexible.grouping import Grouping
 from momentem._engine.parameters import Parameters
 from momentem._engine.regression import Regression
 from momentem._engine.sample import Sample
+from momentem._engine.submodels.gaussian import GAMMA
+from momentem._engine.submodels.levels import LEVELS
+from momentem._engine.submodels.tied_gaussian import TiedGaussianModel
 from momentem._engine.system import System
 
 
-def build_working_model(
-    system: System, sample: Sample, fitted: Parameters, *, with_squares: bool
-) -> tuple[System, Parameters]:
-    """One component of it, and the user's fit in its parameters.
+class WorkingModel(NamedTuple):
+    """One component, and parameters that are near its maximum."""
 
-    Its terms start with the user's. Each component has its own intercept and first-order slopes,
-    auxiliary variables included, and all share the coefficients of the other terms. The squares of
-    the incomplete variables keep a curve from passing for an interaction.
-    """
-    equation, gaussian = system.final, system.gaussian
-    user, first_order = equation.regression, gaussian.statistic_features
-    squares = [Feature(0, (j, j)) for j in range(len(gaussian.names))] if with_squares else []
-    terms = list(dict.fromkeys([*user.terms, *first_order, *squares]))
-    each, places = np.eye(len(terms)), [terms.index(feature) for feature in first_order]
-    products, offset = _padded(user.restriction, terms), _padded(user.offset, terms)
-    products[places] = 0
-    skipped = 0 if equation.family.has_intercept else 1
-    of_squares = each[:, [terms.index(square) for square in squares]]
-    columns = np.hstack([each[:, places[skipped:]], products, of_squares])
-    names = [*gaussian.covariate_names[skipped:], *gaussian.names, *user.names]
-    names += [f"the square of {name}" for name in gaussian.names[: len(squares)]]
+    system: System
+    start: Parameters
+    grouping: Grouping | None = None
 
-    # A product may repeat what the first-order terms already give, as a binary's square does.
-    on_terms = _padded(user.on_terms(fitted[equation.theta][0]), terms)
-    held = Regression(terms, each[:, :0], on_terms, [])
-    as_fitted = system.with_final(replace(equation, regression=held))
-    sums = Likelihood(as_fitted, sample).expect(as_fitted.parameters(fitted))
-    gram = as_fitted.sums_for(as_fitted.final, sums).gram[0, : len(terms), : len(terms)]
-    kept = np.flatnonzero(columns.any(axis=0)).tolist()
-    while (repeated := cholesky(columns[:, kept].T @ gram @ columns[:, kept])[1]) is not None:
+    def coded(self, sample: Sample) -> Sample:
+        return self.grouping.coded(sample) if self.grouping else sample
+
+    def with_fixed_terms(self, cases: Sample) -> "WorkingModel":
+        """With the formula's fully observed terms in the predictors' means. Without that, such a
+        term's coefficient would take up whatever it says about them."""
+        system, first_order = self.system, list(self.system.gaussian.columns)
+        terms = {term.column for term in system.final.regression.terms if not term.variables}
+        columns = first_order + sorted(terms.difference(first_order))
+        kept = _independent(cases.known[:, columns].T @ cases.known[:, columns], len(first_order))
+        products = [columns[place] for place in kept[len(first_order) :]]
+        if not products:
+            return self
+        wider = system.with_means_on(products)
+        values = {GAMMA: np.pad(self.start[GAMMA][0], [(0, len(products)), (0, 0)])}
+        if system.levels and wider.levels:
+            values[LEVELS] = np.zeros(wider.levels.logit.size)
+            values[LEVELS][wider.levels.logit.column_of < system.n_fixed] = self.start[LEVELS][0]
+        return self._replace(system=wider, start=wider.parameters(self.start).replace(values))
+
+    def with_free_terms(self, cases: Sample, family: Family, *, squares: bool) -> "WorkingModel":
+        """Each component gets its own intercept and first-order slopes, auxiliary variables
+        included, and all share the coefficients of the other terms, which start with the given
+        ones. The squares of the incomplete variables keep a curve from passing for an interaction.
+
+        `cases` are complete. They show which terms repeat others, as a binary's square does.
+        """
+        equation, gaussian = self.system.final, self.system.gaussian
+        given, own = equation.regression, self._first_order()
+        added = [Feature(0, (j, j)) for j in range(len(gaussian.names))] if squares else []
+        terms = list(dict.fromkeys([*given.terms, *own, *added]))
+        each, places = np.eye(len(terms)), [terms.index(feature) for feature in own]
+        products, offset = _padded(given.restriction, terms), _padded(given.offset, terms)
+        if family.link != equation.family.link:  # on another scale, an offset is one more term
+            products, offset = np.column_stack([products, offset]), np.zeros(len(terms))
+        products[places] = 0
+        skipped = 0 if family.has_intercept else 1
+        of_squares = each[:, [terms.index(square) for square in added]]
+        columns = np.hstack([each[:, places[skipped:]], products, of_squares])
+        names = [*own.values()][skipped:] + [*given.names, "the offset"][: products.shape[1]]
+        names += [f"the square of {name}" for name in gaussian.names[: len(added)]]
+
+        values = Regression(terms, each, offset, []).at(cases.known, cases.x)
+        if skipped:  # the thresholds stand for the intercept, which nothing may repeat
+            values = values - values.mean(axis=0)
+        gram = values.T @ values
+        kept = _independent(columns.T @ gram @ columns, 0)
+        columns = columns[:, kept]
+        regression = Regression(terms, columns, offset, [names[place] for place in kept])
+        n_shared = sum(place >= len(own) - skipped for place in kept)
+        system = self.system.with_final(
+            replace(equation, regression=regression, family=family, n_shared=n_shared)
+        )
+        f = _padded(given.on_terms(self.start[equation.theta][0]), terms) - offset
+        theta = solve_positive(columns.T @ gram @ columns, columns.T @ gram @ f)
+        start = system.parameters(self.start).replace({equation.theta: theta})
+        return self._replace(system=system, start=start)
+
+    def tied(self) -> "WorkingModel":
+        """With components that differ only in their means, scales, and the family's κ."""
+        system, free = self.system, self.system.gaussian
+        gaussian = TiedGaussianModel(free.columns, free.covariate_names, free.names)
+        slopes = len(system.final.regression.names) - system.final.family.has_intercept
+        system = replace(
+            system.with_final(replace(system.final, n_shared=slopes)),
+            gaussian=gaussian if free.names else free,
+            levels=system.levels and replace(system.levels, is_shared=bool(free.names)),
+        )
+        values = system.gaussian.values(self.start[GAMMA], free.root(self.start))
+        return self._replace(system=system, start=system.parameters(self.start).replace(values))
+
+    def _first_order(self) -> dict[Feature, str]:
+        gaussian, described = self.system.gaussian, {Feature(0), *self.system.described}
+        each = zip(
+            gaussian.statistic_features, gaussian.covariate_names + gaussian.names, strict=True
+        )
+        return {feature: name for feature, name in each if feature in described}
+
+
+def _independent(gram: Floats, sound: int) -> list[int]:
+    """The columns that do not repeat those before them. The first `sound` are taken as they are."""
+    kept = [place for place in range(len(gram)) if place < sound or gram[place, place] > 0]
+    while (repeated := cholesky(gram[np.ix_(kept, kept)])[1]) is not None:
+        if repeated < sound:
+            return kept[:sound]
         del kept[repeated]
-
-    columns = columns[:, kept]
-    theta = solve_positive(columns.T @ gram @ columns, columns.T @ gram @ (on_terms - offset))
-    regression = Regression(terms, columns, offset, [names[place] for place in kept])
-    n_shared = sum(place >= len(places) - skipped for place in kept)
-    working = system.with_final(replace(equation, regression=regression, n_shared=n_shared))
-    return working, working.parameters(fitted).replace({equation.theta: theta})
+    return kept
 
 
 def _padded(by_term: Floats, terms: list[Feature]) -> Floats:

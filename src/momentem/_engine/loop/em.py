@@ -135,18 +135,16 @@ class Accelerator:
         self._changes[:, self._count % MEMORY] = self._last - last
         self._count += 1
 
-        # The combination of recent steps that comes closest to zero, by least squares. A shared
-        # parameter counts once in each component.
+        # The combination of recent steps that comes closest to zero, by least squares.
         moves, changes = self._changes[:, : self._count]
-        weighted = step * target.layout.multiplicity
-        normal = (changes * target.layout.multiplicity) @ changes.T
+        normal = changes @ changes.T
         normal.flat[:: len(normal) + 1] *= 1 + 1e-10  # for steps that are parallel to rounding
-        _, mix, failed = lapack.dposv(normal, changes @ weighted)
+        _, mix, failed = lapack.dposv(normal, changes @ step)
         if failed:
             return None
         beyond = -mix @ moves
         # Near a saddle the fixed point lies behind. The way up is the opposite way.
-        if (beyond + step) @ weighted < 0:
+        if (beyond + step) @ step < 0:
             beyond = -beyond
         self._length = float(np.abs(beyond).max())
         if self._length > self._reach:

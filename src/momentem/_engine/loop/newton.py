@@ -4,7 +4,11 @@ An EM step is the score over the complete-data information. Times observed⁻¹�
 step. That matrix is computed once, roughly, and the accelerator makes up for its going stale.
 """
 
+import numpy as np
+from scipy import linalg
+
 from momentem._engine.arrays import Floats, cholesky, solve_positive
+from momentem._engine.loop import curvature
 from momentem._engine.loop.em import Step, run_em
 from momentem._engine.loop.information import Derivatives
 from momentem._engine.loop.likelihood import Likelihood, Maximum
@@ -19,6 +23,9 @@ MOST_PARAMETERS, MOST_IF_INEXACT = 80, 300
 NEAR, ROUGH_ERROR = 0.02, 1e-4
 MOST_NEWTON_STEPS = 15  # they need three to five, so more means that the matrix is wrong
 LEAST_SHARE = 1e-3  # of the complete-data information; with less, a step would be mostly error
+# A mixture has nearly flat directions. Each is given at least this share of its complete-data
+# information, or now and then a step or an error comes out many times too large.
+STEADYING = 0.02
 
 
 def climb(likelihood: Likelihood, start: Parameters, tol: float, max_iter: int) -> Maximum:
@@ -39,6 +46,26 @@ def climb(likelihood: Likelihood, start: Parameters, tol: float, max_iter: int) 
             return found._replace(n_iter=used)
     found = run_em(likelihood, found.parameters, tol, max_iter - used)
     return found._replace(n_iter=used + found.n_iter)
+
+
+def climb_by_proxy(
+    likelihood: Likelihood, proxy: Likelihood, near: Maximum, tol: float, max_iter: int
+) -> Maximum:
+    """From the maximum for some of the rows, with the matrix that those give."""
+    inverse, complete = steadied_inverse(proxy, near.parameters, near.statistics)
+    scale = likelihood.total_weight / proxy.total_weight
+    newton = NewtonSteps(likelihood, inverse @ complete, scale * complete)
+    return run_em(newton, near.parameters, tol, max_iter)
+
+
+def steadied_inverse(
+    likelihood: Likelihood, at: Parameters, statistics: Statistics
+) -> tuple[Floats, Floats]:
+    """Of the observed information; and the complete-data information."""
+    observed, complete, _ = Derivatives(likelihood, at).information(statistics)
+    shares, directions = linalg.eigh(observed, complete)
+    least = STEADYING if likelihood.system.components > 1 else curvature.LEAST_SHARE
+    return (directions / np.maximum(abs(shares), least)) @ directions.T, complete
 
 
 class NewtonSteps:

@@ -1,5 +1,8 @@
 """Rows completed by exact draws from their posteriors."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -21,14 +24,38 @@ class Completed(NamedTuple):
 
     sample: Sample  # whose weights add up to the rows' own
     row: Ints  # of each, in the sample that was completed
-    component: Ints  # in rising order
+    component: Ints  # in rising order, among the draws of one model
     times: int
+
+    @classmethod
+    def joined(cls, parts: "list[Completed]") -> "Completed":
+        """Several models' draws for the same rows, counting equally."""
+        if len(parts) == 1:
+            return parts[0]
+        samples, rows, components, times = zip(*parts, strict=True)
+        sample = _stacked(samples)
+        sample = replace(sample, weight=sample.weight / len(parts))
+        return cls(sample, np.concatenate(rows), np.concatenate(components), sum(times))
+
+    def by_row(self, values: Floats, n_rows: int) -> Floats:
+        """Each row's mean over its draws, or 0 if it is complete."""
+        sums = [np.bincount(self.row, column, n_rows) for column in values.T]
+        return np.array(sums, float).T / self.times
+
+    def stretches(self, components: int) -> list[tuple[int, int]]:
+        """Where each component's draws start and stop."""
+        return list(pairwise(np.searchsorted(self.component, range(components + 1)).tolist()))
+
+
+def with_complete_rows(sample: Sample, drawn: Sample) -> Sample:
+    """The sample's complete rows, and then the draws for the others."""
+    return _stacked([sample.rows(0, sample.n_complete), drawn])
 
 
 def complete(
     system: System, at: Parameters, sample: Sample, times: int, generator: np.random.Generator
 ) -> Completed:
-    order = sample.canonical_order()[sample.n_complete :]
+    order = sample.canonical_order[sample.n_complete :]
     rows, equation = with_exact_rules(system, sample).take(order), system.final
     posterior = Posterior(system, at, error=SHARE_ERROR)
     counts = _share_out(posterior, rows, times, generator)
@@ -63,6 +90,16 @@ def complete(
         n_complete=len(case),
     )
     return Completed(completed, row, np.arange(len(counts)).repeat(counts.sum(axis=1)), times)
+
+
+def _stacked(parts: Sequence[Sample]) -> Sample:
+    """Of complete rows, the last of which were drawn."""
+    names = ("known", "x", "y", "combination", "weight")
+    joined = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
+    n = len(joined["weight"])
+    return replace(
+        parts[-1], **joined, pattern=np.zeros(n, np.intc), first_case=np.arange(n + 1), n_complete=n
+    )
 
 
 def _share_out(

@@ -1,7 +1,7 @@
 """The incomplete continuous predictors."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import combinations_with_replacement
 from math import log, pi
 
@@ -25,11 +25,12 @@ ROOT = Block("gaussian", "root")  # the upper triangle of Lᵀ, with logs on its
 class GaussianModel(Submodel):
     """X | z ~ N(Γᵀz, Σ), with Σ = LLᵀ = Ω⁻¹.
 
-    z is the leading columns of `known`: 1, the fully observed variables, and the dummies of the
-    incomplete factors. η is ΓΩ and -Ω/2, and v is t = (z⊗x, the products of x). Derivatives are
+    z is 1, the fully observed variables, the dummies of the incomplete factors, and in a working
+    model their products. η is ΓΩ and -Ω/2, and v is t = (z⊗x, the products of x). Derivatives are
     left in η, whose entries take the places of Γ's and L's.
     """
 
+    columns: tuple[int, ...]  # of Sample.known, that make up z; in rising order
     covariate_names: list[str]
     names: list[str]
 
@@ -41,28 +42,29 @@ class GaussianModel(Submodel):
     @cached_property
     def statistic_features(self) -> list[Feature]:
         """(z, x)."""
-        z = [Feature(a) for a in range(len(self.covariate_names))]
+        z = [Feature(a) for a in self.columns]
         return z + [Feature(0, (j,)) for j in range(len(self.names))]
 
     @cached_property
     def score_features(self) -> list[Feature]:
         each = range(len(self.names))
-        t = [Feature(a, (j,)) for a in range(len(self.covariate_names)) for j in each]
+        t = [Feature(a, (j,)) for a in self.columns for j in each]
         return t + [Feature(0, pair) for pair in combinations_with_replacement(each, 2)]
 
     def root(self, at: Parameters) -> Floats:
         """L."""
-        root: Floats = least_squares.unpack(at[ROOT], len(self.names))[0]
+        root: Floats = least_squares.unpack(self._entries(at), len(self.names))[0]
         return root
 
     def values(self, gamma: Floats, root: Floats) -> dict[Block, Floats]:
-        entries = transpose(root)[:, self._triangle]
-        np.log(entries, out=entries, where=self._is_diagonal)
-        return {GAMMA: gamma, ROOT: entries}
+        return {GAMMA: gamma, ROOT: self._packed(root)}
 
     def priors(self, at: Parameters) -> list[GaussianPrior]:
-        log_dets = at[ROOT] @ self._log_det_weights
-        return list(map(GaussianPrior, at[GAMMA], self._precision(at), log_dets.tolist()))
+        gamma, log_dets = at[GAMMA], at[ROOT] @ self._log_det_weights
+        if self.columns[-1] >= len(self.columns):  # the compiled code reads the leading columns
+            gamma = np.zeros((len(gamma), self.columns[-1] + 1, len(self.names)))
+            gamma[:, self.columns] = at[GAMMA]
+        return list(map(GaussianPrior, gamma, self._precision(at), log_dets.tolist()))
 
     def to_natural(self, at: Parameters) -> Parameters:
         precision = self._precision(at)
@@ -87,16 +89,7 @@ class GaussianModel(Submodel):
             raise Dependence.of(sums.gram[component], column).error(
                 self.covariate_names + self.names
             )
-
-        def squared_distance(other: Parameters) -> float:
-            root, inverse = least_squares.unpack(entries, len(self.names))
-            in_root = ((inverse @ (self.root(other) - root)) ** 2).sum(axis=(1, 2))
-            in_mean = least_squares.whitened_squares(
-                sums.gram, other[GAMMA] - gamma, inverse, False
-            )
-            return in_mean + float(sums.total_weight @ in_root)
-
-        return Move({GAMMA: gamma, ROOT: entries}, squared_distance)
+        return Move({GAMMA: gamma, ROOT: entries}, partial(self._distance, sums, gamma, entries))
 
     def log_likelihood(self, sums: Statistics, rows: Sample, at: Parameters) -> float:
         entries, q = at[ROOT], len(self.names)
@@ -120,7 +113,7 @@ class GaussianModel(Submodel):
             mean, *axes = np.linalg.cholesky(gram[:r, :r] / total).T  # z starts with 1
             points = [mean + sign * np.sqrt(r - 1) * axis for axis in axes for sign in (-1, 1)]
             known = np.zeros((max(1, len(points)), rows.known.shape[1]))
-            known[:, :r] = points or mean
+            known[:, self.columns] = points or mean
             weight = np.full(len(known), total / len(known))
             stand_ins.append(known_only(known, weight, weight, len(self.names)))
         return prior.prior_cov(stand_ins, self._t)
@@ -142,13 +135,29 @@ class GaussianModel(Submodel):
             for a, j in np.argwhere(in_mean > noticeable)
         ]
 
+    def _distance(self, sums: Statistics, gamma: Floats, entries: Floats, to: Parameters) -> float:
+        """Squared, from Γ and the packed L."""
+        root, inverse = least_squares.unpack(entries, len(self.names))
+        in_root = ((inverse @ (self.root(to) - root)) ** 2).sum(axis=(1, 2))
+        in_mean = least_squares.whitened_squares(sums.gram, to[GAMMA] - gamma, inverse, False)
+        return in_mean + float(sums.total_weight @ in_root)
+
+    def _entries(self, at: Parameters) -> Floats:
+        """L, packed."""
+        return at[ROOT]
+
+    def _packed(self, root: Floats) -> Floats:
+        entries = transpose(root)[:, self._triangle]
+        np.log(entries, out=entries, where=self._is_diagonal)
+        return np.ascontiguousarray(entries)
+
     def _upper(self, entries: Floats) -> Floats:
         upper = np.zeros((len(entries), *self._triangle.shape))
         upper[:, self._triangle] = entries
         return upper
 
     def _precision(self, at: Parameters) -> Floats:
-        inverse: Floats = least_squares.unpack(at[ROOT], len(self.names))[1]
+        inverse: Floats = least_squares.unpack(self._entries(at), len(self.names))[1]
         return transpose(inverse) @ inverse
 
     @cached_property

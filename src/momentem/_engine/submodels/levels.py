@@ -20,13 +20,14 @@ LEVELS, SHARES = Block("levels", "alpha"), Block("components", "alpha")
 
 @dataclass(frozen=True)
 class LevelModel(Submodel):
-    """The incomplete factors. Each component has its own α."""
+    """The incomplete factors."""
 
     logit: Logit
+    is_shared: bool = False  # whether the components of a mixture have one α
 
     @cached_property
     def blocks(self) -> dict[Block, Flags]:
-        return {LEVELS: np.zeros(self.logit.size, bool)}
+        return {LEVELS: np.full(self.logit.size, self.is_shared)}
 
     def log_probabilities(self, cases: Sample, at: Parameters) -> Floats:
         """Components × cases: of each case's levels."""
@@ -34,33 +35,38 @@ class LevelModel(Submodel):
 
     def statistic(self, cases: Sample) -> Floats:
         """g."""
-        return self.logit.statistic(self.logit.contrasts[cases.combination], cases.known)
+        return self.logit.statistic(
+            self.logit.contrasts[cases.combination], cases.known[:, self.logit.columns]
+        )
 
     def maximise(self, sums: Statistics, rows: Sample, at: Parameters) -> Move:
-        fixed = rows.fixed(self.logit.n_fixed)
-        each = zip(at[LEVELS], sums.levels, sums.row_weight, strict=True)
+        fixed = rows.fixed(self.logit.columns)
+        totals, weights = sums.levels, sums.row_weight
+        if self.is_shared:
+            totals, weights = totals.sum(axis=0)[None], weights.sum(axis=0)[None]
+        each = zip(at[LEVELS][: len(totals)], totals, weights, strict=True)
         found = [self.logit.maximise(alpha, total, fixed, weight) for alpha, total, weight in each]
         alpha, information = (np.array(part) for part in zip(*found, strict=True))
 
         def squared_distance(other: Parameters) -> float:
-            gap = other[LEVELS] - alpha
+            gap = other[LEVELS][: len(alpha)] - alpha
             return abs(float(np.vdot(gap, times(information, gap))))
 
         return Move({LEVELS: alpha}, squared_distance)
 
     def log_likelihood(self, sums: Statistics, rows: Sample, at: Parameters) -> float:
-        fixed = rows.fixed(self.logit.n_fixed)
+        fixed = rows.fixed(self.logit.columns)
         return self.logit.log_likelihood(at[LEVELS][0], sums.levels[0], fixed, rows.weight)
 
     def scores(self, means: Floats, cases: Sample, at: Parameters, prior: PriorMoments) -> Floats:
         usual = np.exp(self._by_combination(cases, at)) @ self.logit.contrasts
         surprise = self.logit.contrasts[cases.combination] - cases.by_case(usual)
-        return self.logit.statistic(surprise, cases.known)
+        return self.logit.statistic(surprise, cases.known[:, self.logit.columns])
 
     def prior_information(
         self, sums: Statistics, rows: Sample, at: Parameters, prior: PriorMoments
     ) -> Floats:
-        fixed, each = rows.fixed(self.logit.n_fixed), zip(at[LEVELS], sums.row_weight, strict=True)
+        fixed, each = rows.fixed(self.logit.columns), zip(at[LEVELS], sums.row_weight, strict=True)
         information = [self.logit.moments(alpha, fixed, weight)[1] for alpha, weight in each]
         return information + RIDGE * np.eye(self.logit.size)
 
@@ -78,7 +84,7 @@ class LevelModel(Submodel):
         return [set(codes[rows].tolist()) for codes, rows in zip(lowest, seen, strict=True)]
 
     def _by_combination(self, rows: Sample, at: Parameters) -> Floats:
-        fixed = rows.fixed(self.logit.n_fixed)
+        fixed = rows.fixed(self.logit.columns)
         return np.array([self.logit.log_probabilities(alpha, fixed) for alpha in at[LEVELS]])
 
 
@@ -94,7 +100,7 @@ class ShareModel(Submodel):
 
     def log_shares(self, rows: Sample, at: Parameters) -> Floats:
         """Components × rows, before anything incomplete is seen."""
-        return self.logit.log_probabilities(at[SHARES][0], rows.fixed(self.logit.n_fixed)).T
+        return self.logit.log_probabilities(at[SHARES][0], rows.fixed(self.logit.columns)).T
 
     def maximise(self, sums: Statistics, rows: Sample, at: Parameters) -> Move:
         score, information = self._derivatives(sums, rows, at)
@@ -112,7 +118,7 @@ class ShareModel(Submodel):
     def scores(self, means: Floats, cases: Sample, at: Parameters, prior: PriorMoments) -> Floats:
         usual = np.exp(self.log_shares(cases, at)).T @ self.logit.contrasts
         surprise = self.logit.contrasts[at.layout.members, None] - usual
-        return self.logit.statistic(cases.by_case(surprise), cases.known)
+        return self.logit.statistic(cases.by_case(surprise), cases.known[:, self.logit.columns])
 
     def prior_information(
         self, sums: Statistics, rows: Sample, at: Parameters, prior: PriorMoments
@@ -122,7 +128,7 @@ class ShareModel(Submodel):
         return np.array([self._derivatives(sums, rows, at)[1] / count] * count)
 
     def _derivatives(self, sums: Statistics, rows: Sample, at: Parameters) -> tuple[Floats, Floats]:
-        alpha, fixed, weight = at[SHARES][0], rows.fixed(self.logit.n_fixed), sums.row_weight
+        alpha, fixed, weight = at[SHARES][0], rows.fixed(self.logit.columns), sums.row_weight
         expected, information = self.logit.moments(alpha, fixed, weight.sum(axis=0))
         score = (weight[1:] @ fixed).ravel() - expected - RIDGE * alpha
         return score, information + RIDGE * np.eye(self.logit.size)

@@ -27,11 +27,11 @@ class Logit:
     contrasts: Floats
     contrast_of: Ints
     column_of: Ints
-    n_fixed: int  # the length of z
+    columns: tuple[int, ...]  # of Sample.known, that make up z
     codes: Ints  # factors × combinations: each factor's level
 
     @classmethod
-    def of_factors(cls, sizes: list[int], n_fixed: int) -> "Logit":
+    def of_factors(cls, sizes: list[int], columns: tuple[int, ...]) -> "Logit":
         codes = np.indices(sizes).reshape(len(sizes), -1)
         dummies = [np.eye(size)[code, 1:] for size, code in zip(sizes, codes, strict=True)]
         pairs = [
@@ -39,10 +39,13 @@ class Logit:
             for left, right in combinations(dummies, 2)
         ]
         contrasts = np.hstack(dummies + pairs)
-        used = np.zeros((contrasts.shape[1], n_fixed), bool)
+        used = np.zeros((contrasts.shape[1], len(columns)), bool)
         used[: sum(sizes) - len(sizes)] = used[:, 0] = True
         contrast_of, column_of = used.nonzero()
-        return cls(contrasts, contrast_of, column_of, n_fixed, codes)
+        return cls(contrasts, contrast_of, column_of, columns, codes)
+
+    def on_columns(self, columns: tuple[int, ...]) -> "Logit":
+        return self.of_factors((self.codes.max(axis=1) + 1).tolist(), columns)
 
     @property
     def size(self) -> int:
@@ -50,7 +53,7 @@ class Logit:
 
     def log_probabilities(self, alpha: Floats, fixed: Floats) -> Floats:
         """Rows × combinations."""
-        slopes = np.zeros((self.n_fixed, self.contrasts.shape[1]))
+        slopes = np.zeros((len(self.columns), self.contrasts.shape[1]))
         slopes[self.column_of, self.contrast_of] = alpha
         logits = (self.contrasts @ slopes.T) @ fixed.T  # NumPy is slow along a short last axis
         logits -= logits.max(axis=0)

@@ -6,7 +6,7 @@ import numpy as np
 
 from momentem._engine.arrays import Flags, Floats, Ints
 from momentem._engine.flexible.filled_rows import FilledRows
-from momentem._engine.posteriors.completion import complete
+from momentem._engine.posteriors.completion import Completed
 from momentem._engine.threads import one_blas_thread
 from momentem._formula.variables.variable import Level
 from momentem._inference.fits.estimation import Estimation
@@ -55,9 +55,12 @@ def _residuals(estimation: Estimation) -> Residuals:
     cases = sample
     row: Ints = np.arange(sample.n_rows)
     if sample.n_complete < sample.n_rows:
-        completed = complete(projection.working.system, projection.at, sample, 1, generator)
-        filled = FilledRows(spec.system.final, sample, completed)
-        cases, row = filled.cases, filled.row
+        each = [filler.complete(sample, 1, generator) for filler in projection.fillers]
+        filled = FilledRows(spec.system.final, sample, Completed.joined(each))
+        # The incomplete rows take the fillers in turn.
+        turn = np.concatenate([draws.row % len(each) == k for k, draws in enumerate(each)])
+        kept = np.flatnonzero(np.append(np.ones(sample.n_complete, bool), turn))
+        cases, row = filled.cases.take(kept), filled.row[kept]
 
     shown, view = estimation.model.rows.has_outcome[row], estimation.estimates.equation()
     design, theta, regression = view.design, view.theta, spec.system.final.regression

@@ -118,7 +118,7 @@ def _never_observed(model: Model, columns: Floats) -> list[str]:
         f"{spec.system.final.regression.names[column]} is never observed with the outcome"
         for column in np.flatnonzero(np.isnan(columns).all(axis=0))
     ]
-    fixed = rows.sample.fixed(1 + len(spec.fixed))
+    fixed = rows.sample.fixed(tuple(range(spec.system.n_fixed)))
     for variable, by_pattern in zip(incomplete, observed.T, strict=True):
         present = fixed[by_pattern.repeat(rows.counts)]
         column = cholesky(present.T @ present)[1]

@@ -6,55 +6,58 @@ from functools import cached_property
 import numpy as np
 
 from momentem._engine.arrays import Floats
-from momentem._engine.flexible.projection import Projection, average
-from momentem._engine.flexible.selection import choose_mixtures, mixture_tol
-from momentem._engine.sample import Sample
+from momentem._engine.flexible.filler import Filler
+from momentem._engine.flexible.projection import Projection
+from momentem._engine.flexible.selection import Selection, mixture_tol
+from momentem._engine.loop.likelihood import Likelihood
+from momentem._engine.posteriors.grids import with_exact_rules
+from momentem._engine.submodels.gaussian import GAMMA
 from momentem._engine.threads import one_blas_thread
 from momentem._errors import warn
+from momentem._inference.estimates import Member
 from momentem._inference.fits.estimation import Estimation, describe_variables
 from momentem._inference.fits.maximum_likelihood import MaximumLikelihood
-from momentem._inference.fits.refits import FlexibleRefitter
+from momentem._inference.fits.refits import DRAWS, FlexibleRefitter
 from momentem._inference.fits.sandwich import sandwich, small_sample
 from momentem._inference.intervals import Inference
 
 # A row that decides a coefficient alone has a leverage of 1, and HC3 would divide by 0.
 MOST_LEVERAGE = 0.9
+# A refit starts at the fit, so stopping short would shrink its spread. It goes this much nearer.
+REFIT_SHARE = 4
 _TOO_FEW = "the rows are too few for more"
 
 
 class Flexible(Estimation):
     def __init__(self, usual: MaximumLikelihood) -> None:
         self.model, options = usual.model, usual.estimates.options
-        system, sample, start = (
+        system, sample = (
             self.model.spec.system,
-            usual.projection.sample,
-            usual.solution.parameters,
+            with_exact_rules(usual.likelihood.system, usual.model.sample),
         )
-        self._tol = mixture_tol(options.tol, sample)
-        members, most = choose_mixtures(
-            system, sample, start, options.components, options.tol, options.max_iter
-        )
-        self.is_limited_by_rows = most < 3
-        self._projections = [
-            Projection(system.final, each.likelihood, each.fitted.parameters, start)
-            for each in members
-        ]
+        start = usual.solution.parameters
+        self._selection = Selection(system, sample, start, options.tol, options.max_iter)
+        chosen = self._selection.choose(options.components)
+        fillers = [each.filler(self._selection.plain.grouping) for each in chosen]
+        self._projection = Projection(system.final, sample, fillers, start, DRAWS)
 
-        reported, larger = average(self._projections), self.projection
-        parameters = system.mixture(members[0].size).parameters(larger.at)
-        mean, cov = describe_variables(self.model, larger.working.system, larger.statistics)
+        mean, cov = self._describe_variables()
         self.estimates = replace(
             usual.estimates,
-            parameters=parameters.replace({b: reported[b] for b in system.reported_blocks}),
+            members=[self._member(filler) for filler in fillers],
             llf=None,
-            n_iter=max(each.fitted.n_iter for each in members),
-            converged=all(each.fitted.converged for each in members),
+            n_iter=max(each.fitted.n_iter for each in chosen),
+            converged=all(each.fitted.converged for each in chosen),
             maxima=[],
             mean=mean,
             cov=cov,
-            averaged_with=members[1].size if len(members) > 1 else None,
-            notes=_notes(members[0].size, options.components, most, sample),
+            averaged_with=chosen[1].size if len(chosen) > 1 else None,
+            notes=self._notes(chosen[0].size, options.components),
         )
+
+    @property
+    def is_limited_by_rows(self) -> bool:
+        return self._selection.most_supported < 3
 
     def warn(self) -> None:
         estimates = self.estimates
@@ -66,8 +69,7 @@ class Flexible(Estimation):
 
     @property
     def projection(self) -> Projection:
-        """The larger mixture's, if two are averaged."""
-        return self._projections[0]
+        return self._projection
 
     @cached_property
     def inference(self) -> Inference:
@@ -77,9 +79,8 @@ class Flexible(Estimation):
         inflation, df = small_sample(n, k, model.clusters, has_outcome, use_t)
         cov = sandwich(self.influence() * self._stretch[:, None], model.clusters)
         # Which mixture is nearer the truth is unknown, so their disagreement counts as error.
-        each = np.array(
-            [model.spec.system.reported_values(p.parameters) for p in self._projections]
-        )
+        with one_blas_thread():
+            each = self.projection.disagreement()
         apart = each - each.mean(axis=0)
         cov = cov + apart.T @ apart / len(each)
         # The leverage correction already does the work of the factor for the sample size.
@@ -101,18 +102,23 @@ class Flexible(Estimation):
         return self._influence
 
     def refitter(self, tol: float) -> FlexibleRefitter:
-        fits = [(projection.working, projection.at) for projection in self._projections]
-        tol, max_iter = max(tol, self._tol), self.estimates.options.max_iter
+        projection, options = self.projection, self.estimates.options
+        tol = max(tol, mixture_tol(options.tol, projection.fillers[0].likelihood) / REFIT_SHARE)
+        fillers = [Filler(each.likelihood, each.at, each.grouping) for each in projection.fillers]
         return FlexibleRefitter(
-            self.model.spec.system, fits, tol, max_iter, self.projection.parameters
+            self.model.spec.system,
+            projection.sample,
+            fillers,
+            tol,
+            options.max_iter,
+            projection.parameters,
         )
 
     @cached_property
     def _influence(self) -> Floats:
+        projection = self.projection
         with one_blas_thread():
-            each = [p.influence(p.scores, p.row_scores) for p in self._projections]
-        mean: Floats = np.mean(each, axis=0)
-        return mean
+            return projection.influence(projection.scores, projection.row_scores.mean(axis=0))
 
     @cached_property
     def _stretch(self) -> Floats:
@@ -123,10 +129,41 @@ class Flexible(Estimation):
         stretch: Floats = 1 / (1 - np.minimum(leverage, MOST_LEVERAGE))
         return stretch
 
+    def _member(self, filler: Filler) -> Member:
+        """The filler's predictors, with the equation that is reported."""
+        users, gaussian = self.model.spec.system, filler.system.gaussian
+        products = list(gaussian.columns[len(users.gaussian.columns) :])
+        system = users.with_means_on(products).mixture(filler.system.components)
+        values = system.gaussian.values(filler.at[GAMMA], gaussian.root(filler.at))
+        values |= {block: self.projection.parameters[block] for block in users.reported_blocks}
+        return Member(system, system.parameters(filler.at).replace(values))
 
-def _notes(count: int, wanted: int | None, most: int, sample: Sample) -> list[str]:
-    if sample.n_complete == sample.n_rows:
-        return ["Nothing is missing, so this is the usual regression with robust errors."]
+    def _describe_variables(self) -> tuple[Floats, Floats]:
+        model, projection = self.model, self.projection
+        if model.spec.final.is_continuous and not projection.is_exact:  # only draws have its values
+            sums = Likelihood(model.spec.system, projection.filled.cases).complete
+            return describe_variables(model, model.spec.system, sums)
+        each = [describe_variables(model, f.system, f.statistics) for f in projection.fillers]
+        means, covs = (np.array(part) for part in zip(*each, strict=True))
+        apart = means - means.mean(axis=0)
+        return means.mean(axis=0), covs.mean(axis=0) + apart.T @ apart / len(each)
+
+    def _notes(self, count: int, wanted: int | None) -> list[str]:
+        selection, sample = self._selection, self.model.sample
+        if sample.n_complete == sample.n_rows:
+            return ["Nothing is missing, so this is the usual regression with robust errors."]
+        notes = _on_the_count(count, wanted, selection.most_supported)
+        if count > 1 and selection.is_tied:
+            notes.append("The components share their slopes and correlations, to save parameters.")
+        if (family := selection.plain.system.final.family) != self.model.spec.final.family:
+            notes.append(
+                f"The missing values are filled in by {family.title} regression, which suits the "
+                "outcome's values better."
+            )
+        return notes
+
+
+def _on_the_count(count: int, wanted: int | None, most: int) -> list[str]:
     if count < (wanted or 0):
         why = _TOO_FEW if count == most else "more could not be fitted"
         return [f"The fit fell back on {count} of the {wanted} components asked for: {why}."]

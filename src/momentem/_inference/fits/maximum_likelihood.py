@@ -6,6 +6,7 @@ from itertools import compress
 import numpy as np
 
 from momentem._engine.arrays import Floats, solve_positive
+from momentem._engine.flexible.filler import Filler
 from momentem._engine.flexible.projection import Projection
 from momentem._engine.loop.curvature import Curvature
 from momentem._engine.loop.likelihood import Likelihood
@@ -14,7 +15,7 @@ from momentem._engine.posteriors.expectations import ERROR
 from momentem._engine.posteriors.grids import with_exact_rules
 from momentem._engine.threads import one_blas_thread
 from momentem._errors import MomentemError, warn
-from momentem._inference.estimates import Estimates
+from momentem._inference.estimates import Estimates, Member
 from momentem._inference.fits.estimation import Estimation, describe_variables, list_patterns
 from momentem._inference.fits.refits import LikelihoodRefitter
 from momentem._inference.fits.sandwich import sandwich, small_sample
@@ -23,6 +24,7 @@ from momentem._inference.options import Options
 from momentem._model.build import Model
 
 NO_ERROR = 1e-5  # a sandwich error below this share of the model's is 0, but for rounding
+DRAWS = 20_000  # in all, for averages over the missing values. They move an error by about 1%.
 MOST_LISTED = 12  # names, in a message that must stay readable
 
 
@@ -43,7 +45,7 @@ class MaximumLikelihood(Estimation):
         self.estimates = Estimates(
             spec,
             options,
-            parameters,
+            [Member(system, parameters)],
             llf=statistics.log_likelihood - jacobian,
             n_iter=n_iter,
             converged=converged,
@@ -115,7 +117,7 @@ class MaximumLikelihood(Estimation):
     def projection(self) -> Projection:
         system, at = self.likelihood.system, self.solution.parameters
         itself = Likelihood(system, with_exact_rules(system, self.model.sample))
-        return Projection(system.final, itself, at, at)
+        return Projection(system.final, itself.sample, [Filler(itself, at)], at, DRAWS)
 
     def influence(self) -> Floats:
         with one_blas_thread():
@@ -123,10 +125,12 @@ class MaximumLikelihood(Estimation):
 
     def refitter(self, tol: float) -> LikelihoodRefitter:
         # The integrals need only two digits more than the refits.
-        fits = [(self.likelihood.with_error(max(ERROR, tol / 100)), self.solution.parameters)]
-        return LikelihoodRefitter(
-            self.likelihood.system, fits, tol, self.estimates.options.max_iter
+        rough, max_iter = (
+            self.likelihood.with_error(max(ERROR, tol / 100)),
+            self.estimates.options.max_iter,
         )
+        fillers = [Filler(rough, self.solution.parameters)]
+        return LikelihoodRefitter(rough.system, rough.sample, fillers, tol, max_iter)
 
     @cached_property
     def _model_based(self) -> Floats:

@@ -8,7 +8,8 @@ import numpy as np
 
 from momentem._engine.arrays import Floats, Ints
 from momentem._engine.dependence import Dependence
-from momentem._engine.flexible.projection import Projection, average
+from momentem._engine.flexible.filler import Filler
+from momentem._engine.flexible.projection import Projection
 from momentem._engine.loop.curvature import Curvature
 from momentem._engine.loop.em import run_em
 from momentem._engine.loop.likelihood import Likelihood, Maximum
@@ -18,25 +19,25 @@ from momentem._engine.system import System
 from momentem._engine.threads import one_thread
 from momentem._errors import MomentemError
 
+DRAWS = 8000  # for a flexible fit, in all. They move an error by about 2%.
+
 
 @dataclass(frozen=True)
 class Refitter(ABC):
-    """`fits` are the models that fill in the missing values, with the maxima to start from."""
+    """The `fillers` are fitted to all the rows, and each refit starts there."""
 
     system: System  # the user's
-    fits: list[tuple[Likelihood, Parameters]]
+    sample: Sample
+    fillers: list[Filler]
     tol: float
     max_iter: int
 
-    @property
-    def sample(self) -> Sample:
-        return self.fits[0][0].sample
-
-    def filler(self, sample: Sample, copy: int) -> tuple[System, Parameters]:
+    def filler(self, sample: Sample, copy: int) -> Filler:
         """What fills in a copy's values, fitted to the same rows with new weights. The copies take
-        the fits in turn, so that pooling averages them as the estimates do."""
-        likelihood, start = self.fits[copy % len(self.fits)]
-        return likelihood.system, self._climb(likelihood.of_rows(sample), start).parameters
+        the fillers in turn, so that pooling averages them as the estimates do."""
+        fitted = self.fillers[copy % len(self.fillers)]
+        likelihood = fitted.likelihood.of_rows(fitted.coded(sample))
+        return Filler(likelihood, self._climb(likelihood, fitted.at).parameters, fitted.grouping)
 
     @abstractmethod
     def reported(self, sample: Sample) -> Parameters:
@@ -78,8 +79,8 @@ class Refitter(ABC):
 
 class LikelihoodRefitter(Refitter):
     def reported(self, sample: Sample) -> Parameters:
-        ((fitted, start),), regression = self.fits, self.system.final.regression
-        likelihood = fitted.of_rows(sample)
+        (fitted,), regression = self.fillers, self.system.final.regression
+        likelihood, start = fitted.likelihood.of_rows(sample), fitted.at
         if likelihood.complete_rows_suffice:
             return self._climb(likelihood, start).parameters
         if (lost := self._dependence(sample)) and lost != self._fitted_dependence:
@@ -104,9 +105,5 @@ class FlexibleRefitter(Refitter):
     start: Parameters  # for the user's model
 
     def reported(self, sample: Sample) -> Parameters:
-        projections = []
-        for fitted, start in self.fits:
-            working = fitted.of_rows(sample)
-            at = self._climb(working, start).parameters
-            projections.append(Projection(self.system.final, working, at, self.start))
-        return average(projections)
+        fillers = [self.filler(sample, number) for number in range(len(self.fillers))]
+        return Projection(self.system.final, sample, fillers, self.start, DRAWS).parameters

@@ -9,10 +9,8 @@ import pandas as pd
 
 from momentem._engine.arrays import Flags, Floats, Ints
 from momentem._engine.flexible.filled_rows import FilledRows
-from momentem._engine.parameters import Parameters
-from momentem._engine.posteriors.completion import complete
+from momentem._engine.flexible.filler import Filler
 from momentem._engine.sample import Sample
-from momentem._engine.system import System
 from momentem._engine.threads import one_blas_thread
 from momentem._errors import MomentemError, warn
 from momentem._formula.variables.values import missing_rows
@@ -108,9 +106,7 @@ class Imputer:
         frame.attrs = deepcopy(self._frame.attrs)
         return frame
 
-    def _draw_parameters(
-        self, copy: int, generator: np.random.Generator
-    ) -> tuple[Floats, tuple[System, Parameters]]:
+    def _draw_parameters(self, copy: int, generator: np.random.Generator) -> tuple[Floats, Filler]:
         """Rubin's (1981) Dirichlet weights, on the rows or else on the clusters."""
         sample = self._refitter.sample
         unit: Ints = self._parts[0].positions if self._clusters is None else self._clusters
@@ -126,16 +122,14 @@ class Imputer:
             "Raise max_iter, or simplify the model."
         )
 
-    def _draw_values(
-        self, filler: tuple[System, Parameters], generator: np.random.Generator
-    ) -> Floats:
+    def _draw_values(self, filler: Filler, generator: np.random.Generator) -> Floats:
         """The modelled variables × the user's rows."""
         spec = self._spec
         values = np.full((len(spec.modelled), len(self._frame)), np.nan)
         for sample, positions in self._parts:
             cases, rows = sample, positions
             if sample.n_complete < sample.n_rows:
-                completed = complete(*filler, sample, 1, generator)
+                completed = filler.complete(sample, 1, generator)
                 filled = FilledRows(spec.system.final, sample, completed)
                 cases, rows = filled.cases, positions[filled.row]
             values[:, rows] = decode(spec, cases)

@@ -1,0 +1,128 @@
+"""A fitted model that fills in the missing values, and what the kernels tell of it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+
+import numpy as np
+
+from momentem._engine.arrays import Floats, Ints
+from momentem._engine.features import Feature, pack
+from momentem._engine.flexible.grouping import Grouping
+from momentem._engine.flexible.subsample import Subsampler
+from momentem._engine.loop.information import Derivatives
+from momentem._engine.loop.likelihood import Likelihood
+from momentem._engine.loop.newton import steadied_inverse
+from momentem._engine.parameters import Parameters
+from momentem._engine.posteriors.completion import Completed, complete
+from momentem._engine.posteriors.expectations import Posterior, batches
+from momentem._engine.sample import Sample
+from momentem._engine.statistics import Statistics
+from momentem._engine.system import System
+from momentem._engine.threads import ordered_map
+
+# I and J are averages over rows. Taken over this many, they move an error by under 1%.
+ROWS_FOR_AN_AVERAGE = 25_000
+
+
+@dataclass(frozen=True)
+class Filler:
+    """`likelihood` has y as the working family takes it. Draws have it as the user's does."""
+
+    likelihood: Likelihood
+    at: Parameters
+    grouping: Grouping | None = None
+    fitted_statistics: Statistics | None = None  # the likelihood's own at `at`, if they are at hand
+
+    @property
+    def system(self) -> System:
+        return self.likelihood.system
+
+    def coded(self, sample: Sample) -> Sample:
+        return self.grouping.coded(sample) if self.grouping else sample
+
+    def complete(self, sample: Sample, times: int, generator: np.random.Generator) -> Completed:
+        found = complete(self.system, self.at, self.coded(sample), times, generator)
+        if self.grouping is None:
+            return found
+        y = sample.y[sample.first_case[found.row]]
+        y[np.isnan(y)] = self.grouping.draw_values(found.sample.y[np.isnan(y)], generator)
+        return found._replace(sample=replace(found.sample, y=y))
+
+    @cached_property
+    def statistics(self) -> Statistics:
+        """Over all its components, and with nothing borrowed."""
+        found = ordered_map(self._posterior.statistics, self._batches)
+        return reduce(Statistics.plus, found).pooled()
+
+    def products(self, features: list[Feature], along: Floats) -> Floats:
+        """Each row's E[u·alongᵀu], for features u that its own M-step needs too."""
+        places = [self.system.features[feature] for feature in features]
+        padded = np.zeros(len(self.system.features))
+        padded[places] = along
+
+        def of_batch(rows: Sample) -> Floats:
+            found = self._posterior.integrate(rows, self.system.packed_features, pairs=True)
+            means, _, cov_along = found.expect(along=padded)
+            return found.average(means[..., places] * (means @ padded)[..., None] + cov_along[..., places])
+
+        return self._by_batch(of_batch)
+
+    def errors_of_draws(self, features: list[Feature], completed: Completed) -> Floats:
+        """Each draw's features, less their exact means in its row."""
+        packed, drawn = pack(features), self.coded(completed.sample)
+
+        def of_batch(rows: Sample) -> Floats:
+            found = self._posterior.integrate(rows, packed)
+            return found.average(found.expect().means)
+
+        errors = -self._by_batch(of_batch)[completed.row]
+        for c, (start, stop) in enumerate(completed.stretches(self.system.components)):
+            within = Posterior(self.system, self.at.only(c))
+            errors[start:stop] += (
+                within.integrate(drawn.rows(start, stop), packed).expect().means[0]
+            )
+        return errors
+
+    def effect_on(self, values: Floats, completed: Completed) -> Floats:
+        """Each row's first-order effect, through this fit, on the sum of some values of the draws:
+        J·I⁻¹·S, without the row's weight."""
+        (drawn, row, _, times), sample = completed, self.likelihood.sample
+        stands_for = np.zeros(sample.n_rows)
+        stands_for[self._averaged[0]] = self._averaged[1]
+        deviation = values - completed.by_row(values, sample.n_rows)[row]
+        deviation *= (drawn.weight * stands_for[row] * times / (times - 1))[:, None]
+        drawn, cross = self.coded(drawn), np.zeros((self.at.layout.size, values.shape[1]))
+        for c, (start, stop) in enumerate(completed.stretches(self.system.components)):
+            chosen = start + np.flatnonzero(stands_for[row[start:stop]])
+            within = Derivatives(self.likelihood, self.at.only(c))
+            cross += within.scores_times(drawn.take(chosen), deviation[chosen])
+        derivatives = Derivatives(self.likelihood, self.at)
+        return derivatives.scores_along(derivatives.to_eta(self._inverse_information @ cross))
+
+    @cached_property
+    def _inverse_information(self) -> Floats:
+        (rows, stands_for), some, statistics = (
+            self._averaged,
+            self.likelihood,
+            self.fitted_statistics,
+        )
+        if len(rows) < some.sample.n_rows:
+            taken = some.sample.take(rows)
+            some, statistics = some.of_rows(replace(taken, weight=taken.weight * stands_for)), None
+        return steadied_inverse(some, self.at, statistics or some.expect(self.at))[0]
+
+    @cached_property
+    def _averaged(self) -> tuple[Ints, Floats]:
+        return Subsampler(self.likelihood.sample).choose(ROWS_FOR_AN_AVERAGE)
+
+    @cached_property
+    def _posterior(self) -> Posterior:
+        return Posterior(self.system, self.at, error=self.likelihood.error)
+
+    @cached_property
+    def _batches(self) -> list[Sample]:
+        return batches(self.system, self.likelihood.sample, len(self.system.features))
+
+    def _by_batch(self, work: Callable[[Sample], Floats]) -> Floats:
+        return np.concatenate(list(ordered_map(work, self._batches)))
