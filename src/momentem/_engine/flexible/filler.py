@@ -15,7 +15,7 @@ from momentem._engine.loop.likelihood import Likelihood
 from momentem._engine.loop.newton import steadied_inverse
 from momentem._engine.parameters import Parameters
 from momentem._engine.posteriors.completion import Completed, complete
-from momentem._engine.posteriors.expectations import Posterior, batches
+from momentem._engine.posteriors.expectations import Integrated, Posterior, batches
 from momentem._engine.sample import Sample
 from momentem._engine.statistics import Statistics
 from momentem._engine.system import System
@@ -23,6 +23,7 @@ from momentem._engine.threads import ordered_map
 
 # I and J are averages over rows. Taken over this many, they move an error by under 1%.
 ROWS_FOR_AN_AVERAGE = 25_000
+MOST_KEPT_CASES = 5000  # whose integrals take a few megabytes
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,10 @@ class Filler:
     @cached_property
     def statistics(self) -> Statistics:
         """Over all its components, and with nothing borrowed."""
-        found = ordered_map(self._posterior.statistics, self._batches)
+        found = ordered_map(
+            lambda number: self._posterior.statistics(self._integrated(number)),
+            range(len(self._batches)),
+        )
         return reduce(Statistics.plus, found).pooled()
 
     def products(self, features: list[Feature], along: Floats) -> Floats:
@@ -61,10 +65,12 @@ class Filler:
         padded = np.zeros(len(self.system.features))
         padded[places] = along
 
-        def of_batch(rows: Sample) -> Floats:
-            found = self._posterior.integrate(rows, self.system.packed_features, pairs=True)
+        def of_batch(number: int) -> Floats:
+            found = self._integrated(number)
             means, _, cov_along = found.expect(along=padded)
-            return found.average(means[..., places] * (means @ padded)[..., None] + cov_along[..., places])
+            return found.average(
+                means[..., places] * (means @ padded)[..., None] + cov_along[..., places]
+            )
 
         return self._by_batch(of_batch)
 
@@ -72,8 +78,8 @@ class Filler:
         """Each draw's features, less their exact means in its row."""
         packed, drawn = pack(features), self.coded(completed.sample)
 
-        def of_batch(rows: Sample) -> Floats:
-            found = self._posterior.integrate(rows, packed)
+        def of_batch(number: int) -> Floats:
+            found = self._posterior.integrate(self._batches[number], packed)
             return found.average(found.expect().means)
 
         errors = -self._by_batch(of_batch)[completed.row]
@@ -97,20 +103,22 @@ class Filler:
             chosen = start + np.flatnonzero(stands_for[row[start:stop]])
             within = Derivatives(self.likelihood, self.at.only(c))
             cross += within.scores_times(drawn.take(chosen), deviation[chosen])
-        derivatives = Derivatives(self.likelihood, self.at)
-        return derivatives.scores_along(derivatives.to_eta(self._inverse_information @ cross))
+        directions = self._derivatives.to_eta(self._inverse_information @ cross)
+        return self._derivatives.scores_along(directions)
+
+    @cached_property
+    def _derivatives(self) -> Derivatives:
+        return Derivatives(self.likelihood, self.at)
 
     @cached_property
     def _inverse_information(self) -> Floats:
-        (rows, stands_for), some, statistics = (
-            self._averaged,
-            self.likelihood,
-            self.fitted_statistics,
-        )
-        if len(rows) < some.sample.n_rows:
-            taken = some.sample.take(rows)
-            some, statistics = some.of_rows(replace(taken, weight=taken.weight * stands_for)), None
-        return steadied_inverse(some, self.at, statistics or some.expect(self.at))[0]
+        (rows, stands_for), sample = self._averaged, self.likelihood.sample
+        if len(rows) == sample.n_rows:
+            statistics = self.fitted_statistics or self.likelihood.expect(self.at)
+            return steadied_inverse(self._derivatives, statistics)[0]
+        some = replace(sample.take(rows), weight=sample.weight[rows] * stands_for)
+        proxy = self.likelihood.of_rows(some)
+        return steadied_inverse(Derivatives(proxy, self.at), proxy.expect(self.at))[0]
 
     @cached_property
     def _averaged(self) -> tuple[Ints, Floats]:
@@ -124,5 +132,16 @@ class Filler:
     def _batches(self) -> list[Sample]:
         return batches(self.system, self.likelihood.sample, len(self.system.features))
 
-    def _by_batch(self, work: Callable[[Sample], Floats]) -> Floats:
-        return np.concatenate(list(ordered_map(work, self._batches)))
+    def _by_batch(self, work: Callable[[int], Floats]) -> Floats:
+        return np.concatenate(list(ordered_map(work, range(len(self._batches)))))
+
+    def _integrated(self, number: int) -> Integrated:
+        """A batch, for the M-step's features. It is kept if the rows are few."""
+        found = self._kept.get(number) or self._posterior.for_statistics(self._batches[number])
+        if len(self.likelihood.sample.y) <= MOST_KEPT_CASES:
+            self._kept[number] = found
+        return found
+
+    @cached_property
+    def _kept(self) -> dict[int, Integrated]:
+        return {}

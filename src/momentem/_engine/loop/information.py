@@ -8,6 +8,7 @@ The compiled code gives the last two terms together, as the covariance of v. A r
 posterior mean of these scores. Its information is the mean of theirs, less the scores' covariance.
 """
 
+from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
@@ -20,6 +21,9 @@ from momentem._engine.posteriors.expectations import Integrated, Posterior, batc
 from momentem._engine.sample import Sample
 from momentem._engine.statistics import Statistics
 from momentem._engine.threads import ordered_map
+
+
+MOST_KEPT = 3_000_000  # scores that the information leaves for later: 24 MB
 
 
 class Information(NamedTuple):
@@ -37,6 +41,7 @@ class Derivatives:
         self._submodels = system.submodels
         self._posterior = Posterior(system, at, likelihood.grid, likelihood.error)
         self._v = system.packed_scores
+        self._kept: dict[int, tuple[Floats, Floats]] = {}  # `_row_scores`, for some batches
         self._places = at.layout.columns(at.layout.places)
         self._maps = [each.score_map(at) for each in self._submodels]
         # Each submodel's stretch of a component's η, of its parameters, and of v.
@@ -57,7 +62,7 @@ class Derivatives:
             natural[:, eta, eta] = prior
             complete[:, part, part] = submodel.complete_information(sums, self.at, prior)
         of_means = np.zeros(())
-        for cov, outer in ordered_map(self._covariances, self._batches(sample)):
+        for cov, outer in ordered_map(self._covariances, range(len(self._rows))):
             natural[:, : cov.shape[1], : cov.shape[1]] -= cov
             of_means = of_means + outer
         observed = add_up(self._free(transpose(self._free(natural))), self._places, size) + of_means
@@ -66,13 +71,14 @@ class Derivatives:
     def scores_along(self, directions: Floats) -> Floats:
         """Each row's score, without its weight, times each column of changes in η."""
 
-        def of_batch(rows: Sample) -> Floats:
-            found = self._posterior.integrate(rows, self._v)
-            along = found.within(self._case_scores(rows, found.expect().means)) @ directions
-            total: Floats = np.einsum("ci,cij->ij", found.share + self.likelihood.borrowed, along)
+        def of_batch(number: int) -> Floats:
+            share, scores = self._kept.get(number) or self._row_scores(self._rows[number])
+            total: Floats = np.einsum(
+                "ci,cij->ij", share + self.likelihood.borrowed, scores @ directions
+            )
             return total
 
-        return np.concatenate(list(ordered_map(of_batch, self._batches(self.likelihood.sample))))
+        return np.concatenate(list(ordered_map(of_batch, range(len(self._rows)))))
 
     def scores_times(self, cases: Sample, values: Floats) -> Floats:
         """Σ score·valuesᵀ over complete cases, all in the one component that is in view."""
@@ -104,8 +110,18 @@ class Derivatives:
     def _batches(self, sample: Sample) -> list[Sample]:
         return batches(self.likelihood.system, sample, len(self._v.column), self.likelihood.grid)
 
-    def _covariances(self, rows: Sample) -> tuple[Floats, Floats]:
-        """What the rows take from each component's information, and what they give back to all."""
+    @cached_property
+    def _rows(self) -> list[Sample]:
+        return self._batches(self.likelihood.sample)
+
+    def _row_scores(self, rows: Sample) -> tuple[Floats, Floats]:
+        """Each row's shares of the components, and its scores in each."""
+        found = self._posterior.integrate(rows, self._v)
+        return found.share, found.within(self._case_scores(rows, found.expect().means))
+
+    def _covariances(self, number: int) -> tuple[Floats, Floats]:
+        """What a batch takes from each component's information, and what it gives back to all."""
+        rows = self._rows[number]
         found = self._posterior.integrate(rows, self._v, pairs=True)
         weight = (found.share + self.likelihood.borrowed) * rows.weight
         means, of_v, _ = found.expect(weight)
@@ -116,6 +132,8 @@ class Derivatives:
         by_case = self._case_scores(rows, means)
         by_row, cov = found.within(by_case), np.zeros((len(weight), *by_case.shape[2:] * 2))
         cov[:, : of_v.shape[1], : of_v.shape[1]] = of_v
+        if self.likelihood.sample.n_rows * by_row[:, :1].size <= MOST_KEPT:
+            self._kept[number] = found.share, by_row
         if rows.has_missing_levels:
             cov += _outer(by_case - rows.by_case(by_row), found.by_case(weight))
         if not is_mixture:

@@ -123,6 +123,7 @@ class Likelihood:
             shares = np.split(share, np.cumsum([rows.n_rows for rows in parts])[:-1], axis=1)
 
         def of_batch(number: int) -> Statistics:
-            return posterior.statistics(parts[number], self.borrowed, shares[number])
+            found = posterior.for_statistics(parts[number])
+            return posterior.statistics(found, self.borrowed, shares[number])
 
         return reduce(Statistics.plus, ordered_map(of_batch, range(len(parts))))

@@ -52,19 +52,17 @@ def climb_by_proxy(
     likelihood: Likelihood, proxy: Likelihood, near: Maximum, tol: float, max_iter: int
 ) -> Maximum:
     """From the maximum for some of the rows, with the matrix that those give."""
-    inverse, complete = steadied_inverse(proxy, near.parameters, near.statistics)
+    inverse, complete = steadied_inverse(Derivatives(proxy, near.parameters), near.statistics)
     scale = likelihood.total_weight / proxy.total_weight
     newton = NewtonSteps(likelihood, inverse @ complete, scale * complete)
     return run_em(newton, near.parameters, tol, max_iter)
 
 
-def steadied_inverse(
-    likelihood: Likelihood, at: Parameters, statistics: Statistics
-) -> tuple[Floats, Floats]:
+def steadied_inverse(derivatives: Derivatives, statistics: Statistics) -> tuple[Floats, Floats]:
     """Of the observed information; and the complete-data information."""
-    observed, complete, _ = Derivatives(likelihood, at).information(statistics)
+    observed, complete, _ = derivatives.information(statistics)
     shares, directions = linalg.eigh(observed, complete)
-    least = STEADYING if likelihood.system.components > 1 else curvature.LEAST_SHARE
+    least = STEADYING if derivatives.likelihood.system.components > 1 else curvature.LEAST_SHARE
     return (directions / np.maximum(abs(shares), least)) @ directions.T, complete
 
 

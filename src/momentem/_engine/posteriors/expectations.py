@@ -113,12 +113,14 @@ class Posterior:
         log_likelihood = highest + np.log(total)
         return Integrated(rows, log_joint, log_likelihood, relative / total, probability, integrals)
 
+    def for_statistics(self, rows: Sample) -> Integrated:
+        return self.integrate(rows, self.system.packed_features, pairs=True)
+
     def statistics(
-        self, rows: Sample, borrowed: float = 0.0, share: Floats | None = None
+        self, found: Integrated, borrowed: float = 0.0, share: Floats | None = None
     ) -> Statistics:
         """`borrowed` is ε. `share` stands in for the posterior's, to start a mixture."""
-        found = self.integrate(rows, self.system.packed_features, pairs=True)
-        weight = rows.weight[None]
+        rows, weight = found.rows, found.rows.weight[None]
         if len(self.joints) > 1:
             weight = weight * ((found.share if share is None else share) + borrowed)
         means, cov, _ = found.expect(weight)

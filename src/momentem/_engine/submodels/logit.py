@@ -6,6 +6,7 @@ and no factor comes first.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -53,10 +54,7 @@ class Logit:
 
     def log_probabilities(self, alpha: Floats, fixed: Floats) -> Floats:
         """Rows × combinations."""
-        slopes = np.zeros((len(self.columns), self.contrasts.shape[1]))
-        slopes[self.column_of, self.contrast_of] = alpha
-        logits = (self.contrasts @ slopes.T) @ fixed.T  # NumPy is slow along a short last axis
-        logits -= logits.max(axis=0)
+        logits = self._logits(alpha, fixed.T)
         logits -= np.log(np.exp(logits).sum(axis=0))
         return logits.T
 
@@ -68,15 +66,14 @@ class Logit:
         """Σ w·E[g], and Σ w·Cov[g], which is the information."""
         mean, information = np.zeros(self.size), np.zeros((self.size, self.size))
         for rows in self._slices(len(weight)):
-            z, w = fixed[rows], weight[rows]
-            probability = np.exp(self.log_probabilities(alpha, z))
-            expected = self.statistic(probability @ self.contrasts, z)
-            mean += w @ expected
-            information -= (expected.T * w) @ expected
-            for contrast, share in zip(self.contrasts, probability.T * w, strict=True):
-                (on,) = contrast[self.contrast_of].nonzero()
-                columns = self.column_of[on]
-                information[on[:, None], on] += ((z.T * share) @ z)[columns[:, None], columns]
+            z, w = np.ascontiguousarray(fixed[rows].T), weight[rows]
+            probability = np.exp(self._logits(alpha, z))
+            probability /= probability.sum(axis=0)
+            expected = (self.contrasts.T @ probability)[self.contrast_of] * z[self.column_of]
+            mean += expected @ w
+            information -= (expected * w) @ expected.T
+            for (cells, columns), share in zip(self._cells, probability[1:] * w, strict=True):
+                information[cells] += ((z * share) @ z.T)[columns]
         return mean, information
 
     def log_likelihood(self, alpha: Floats, total: Floats, fixed: Floats, weight: Floats) -> float:
@@ -107,6 +104,20 @@ class Logit:
                 step /= 2
             alpha = alpha + step
         return alpha, information
+
+    def _logits(self, alpha: Floats, z: Floats) -> Floats:
+        """Combinations × rows, since NumPy is slow along a short last axis. The highest is 0."""
+        slopes = np.zeros((self.contrasts.shape[1], len(self.columns)))
+        slopes[self.contrast_of, self.column_of] = alpha
+        logits = (self.contrasts @ slopes) @ z
+        logits -= logits.max(axis=0)
+        return logits
+
+    @cached_property
+    def _cells(self) -> list[tuple[tuple[Ints, ...], tuple[Ints, ...]]]:
+        """Where ggᵀ is not 0, and which cells of zzᵀ it has there; but for the first combination."""
+        each = (contrast[self.contrast_of].nonzero()[0] for contrast in self.contrasts[1:])
+        return [(np.ix_(on, on), np.ix_(self.column_of[on], self.column_of[on])) for on in each]
 
     def _slices(self, rows: int) -> list[slice]:
         at_once = max(1, CELLS_AT_ONCE // (len(self.contrasts) + self.size))
