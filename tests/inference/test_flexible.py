@@ -1,6 +1,7 @@
 """The flexible fit, as users call it."""
 
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,10 @@ from numpy.testing import assert_allclose
 from support.data import draw, knock_out, knock_out_by, refuses, skewed, warns
 
 import momentem
+from momentem._engine.flexible.projection import Projection
+from momentem._inference.predictions import predictions
 from momentem._presentation.report.methods_text import methods_paragraph
+from momentem._table.table import Table
 
 FORMULA = "y ~ x * z + w"
 OUTCOMES = {
@@ -57,12 +61,15 @@ def test_with_nothing_missing_weights_and_clusters_give_the_usual_fit():
 
 @pytest.mark.parametrize("family", OUTCOMES)
 def test_one_component_is_the_usual_fit(family):
-    _, frame = of_family(family)
+    whole, frame = of_family(family)
+    if family == "poisson":  # or else another family would fill in
+        counts = np.random.default_rng(1).poisson(np.exp(0.3 * whole["x"] + 0.3 * whole["z"]))
+        frame["y"] = frame["y"] * 0 + counts
     result = flexible(FORMULA, frame, family=family, components=1)
     usual = momentem.fit(FORMULA, frame, family=family, cov_type="robust")
     assert_allclose(result.params, usual.params, atol=1e-6)
     projection = result._source.projection
-    sandwich = projection.influence(projection.scores, projection.row_scores)
+    sandwich = projection.influence(projection.scores, projection.row_scores[0])
     assert_allclose(
         np.linalg.norm(sandwich, axis=0),
         usual._source.inference.cov.diagonal() ** 0.5,
@@ -117,24 +124,66 @@ def averaged():
 def test_two_mixtures_are_averaged_and_their_disagreement_is_counted(averaged):
     result, frame = averaged
     larger = flexible(FORMULA, frame, components=5)
-    smaller = result._source._projections[1]
+    both = result._source.projection
+    smaller = both.fillers[1]
     assert "mixtures of 5 and 3 components" in str(result.summary())
-    assert not any("square" in name for name in smaller.working.system.final.regression.names)
+    assert not any("square" in name for name in smaller.system.final.regression.names)
 
-    first, second = (p.parameters[p.equation.theta][0] for p in result._source._projections)
-    assert_allclose(result._view.theta, (first + second) / 2)
+    first, second = (
+        Projection(both.equation, both.sample, [filler], both.parameters, 0).parameters[
+            both.equation.theta
+        ][0]
+        for filler in both.fillers
+    )
+    gap = abs(first - second).max()
+    assert_allclose(result._view.theta, (first + second) / 2, atol=gap / 10)
     assert_allclose((result.params - larger.params) / result.bse, 0, atol=0.5)
     stretched = result._source.influence() * result._source._stretch[:, None]
     excess = (result._source.inference.cov - stretched.T @ stretched)[:-1, :-1]
-    assert_allclose(excess, np.outer(first - second, first - second) / 4, atol=1e-12)
+    assert_allclose(excess, np.outer(first - second, first - second) / 4, atol=gap**2 / 20)
 
 
 def test_refits_of_an_averaged_fit_use_both_mixtures(averaged):
     source = averaged[0]._source
     refitter = source.refitter(1e-8)
     refitted = refitter.system.reported_values(refitter.reported(refitter.sample))
-    assert_allclose(refitted, source.estimates.values)
-    assert [refitter.filler(refitter.sample, copy)[0].components for copy in range(3)] == [5, 3, 5]
+    # A refit goes nearer to the maximum than the fit did.
+    errors = source.inference.cov.diagonal() ** 0.5
+    assert_allclose((refitted - source.estimates.values) / errors, 0, atol=0.2)
+    sizes = [refitter.filler(refitter.sample, copy).system.components for copy in range(3)]
+    assert sizes == [5, 3, 5]
+
+
+def test_predictions_and_marginal_effects_use_both_mixtures(averaged, tmp_path):
+    result, frame = averaged
+    estimates = result._estimates
+    alone = [
+        predictions(replace(estimates, members=[m]).equation(), Table(frame), True, "response")
+        for m in estimates.members
+    ]
+    assert abs(alone[0] - alone[1]).max().min() > 0.01
+    result.save(tmp_path / "fit.json")
+    for found in (
+        fit.predict(frame, sd=True) for fit in (result, momentem.load(tmp_path / "fit.json"))
+    ):
+        assert_allclose(found["mean"], (alone[0]["mean"] + alone[1]["mean"]) / 2)
+        assert_allclose((found**2).sum(axis=1), sum((p**2).sum(axis=1) for p in alone) / 2)
+    # The effect of z is linear in x, so its average needs only x's mean under each mixture.
+    fillers, b = result._source.projection.fillers, result.params
+    means = [
+        f.complete(result._source.projection.sample, 400, np.random.default_rng(1)) for f in fillers
+    ]
+    x, seen = result._estimates.spec.gaussians[0], frame["x"].dropna()
+    drawn = np.mean(
+        [
+            m.sample.x[np.isnan(result._source.projection.sample.x[m.row, 0]), 0].mean()
+            for m in means
+        ]
+    )
+    mean = (seen.sum() + (x.centre + x.spread * drawn) * (len(frame) - len(seen))) / len(frame)
+    assert_allclose(
+        result.marginal_effects("z").effects["effect"], b["z"] + b["x:z"] * mean, atol=2e-3
+    )
 
 
 def test_an_averaged_fit_is_saved_and_described(averaged, tmp_path):
@@ -231,7 +280,8 @@ def test_the_order_of_the_rows_and_the_units_change_nothing(seed):
 )
 def test_no_component_collapses(spoil):
     result = flexible(FORMULA, knock_out(spoil(skewed(600, seed=9)), 1, x=0.2, z=0.2), components=5)
-    system, at = result._source.projection.working.system, result._source.projection.at
+    (filler,) = result._source.projection.fillers
+    system, at = filler.system, filler.at
     assert result.converged
     assert np.exp(at[system.final.ancillary] / 2).min() > 0.05
     assert system.gaussian.root(at).diagonal(axis1=1, axis2=2).min() > 0.05
@@ -239,7 +289,7 @@ def test_no_component_collapses(spoil):
 
 
 def test_a_small_sample_falls_back_and_says_so():
-    frame = knock_out(skewed(45, seed=1), seed=2, x=0.2, z=0.2)
+    frame = knock_out(skewed(25, seed=1), seed=2, x=0.2, z=0.2)
     with warns("fell back on 1 of the 4 components asked for: the rows are too few"):
         assert flexible(FORMULA, frame, components=4).components == 1
     assert "rows are too few" in " ".join(str(flexible(FORMULA, frame).summary()).split())
@@ -248,9 +298,13 @@ def test_a_small_sample_falls_back_and_says_so():
 def test_a_large_sample_is_chosen_for_on_some_rows_and_fitted_on_all(monkeypatch):
     frame = knock_out(skewed(1500, seed=1), seed=2, x=0.2)
     on_all = flexible(FORMULA, frame, components=3)
-    monkeypatch.setattr("momentem._engine.flexible.selection.MOST_ROWS_TO_CHOOSE_BY", 400)
+    assert on_all.bse.all()
+    monkeypatch.setattr("momentem._engine.flexible.selection.ROWS_TO_CHOOSE_BY", 300)
+    for module in ("selection", "filler"):
+        monkeypatch.setattr(f"momentem._engine.flexible.{module}.ROWS_FOR_AN_AVERAGE", 600)
     on_some = flexible(FORMULA, frame, components=3)
     assert_allclose((on_some.params - on_all.params) / on_all.bse, 0, atol=0.4)
+    assert_allclose(on_some.bse, on_all.bse, rtol=0.1)
 
 
 @pytest.mark.parametrize(

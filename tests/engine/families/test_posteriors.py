@@ -42,7 +42,7 @@ def by_the_engine(name, row, y, theta):
     (terms, roles), family, ancillary = ROWS[row], family_of(name), usual_ancillary(name)
     regression = Regression([Feature(0, t) for t in terms], np.eye(3), np.zeros(3), list("abc"))
     equation = Equation("y", regression, family)
-    system = System((equation,), GaussianModel(["1"], ["x", "z"]))
+    system = System((equation,), GaussianModel((0,), ["1"], ["x", "z"]), None, 1, ())
     sample = replace(
         known_only(np.ones((1, 1)), np.array([float(y)]), np.ones(1), 2),
         x=np.where(np.equal([roles], OBSERVED), OBSERVED_VALUE, np.nan),

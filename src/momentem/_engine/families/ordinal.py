@@ -5,8 +5,10 @@ import numpy as np
 from momentem._engine.arrays import Floats
 from momentem._engine.compiled.joint import Density
 from momentem._engine.families._links import ERRORS, require_every_level
-from momentem._engine.family import Family, Predictive
+from momentem._engine.family import Coefficients, Family, Predictive
 from momentem._engine.features import BY_F, BY_PHI, Feature
+from momentem._engine.regression import Regression
+from momentem._engine.statistics import Statistics
 
 
 class Ordinal(Family):
@@ -56,6 +58,14 @@ class Ordinal(Family):
     def ancillary_map(self, ancillary: Floats) -> Floats:
         each = np.eye(len(ancillary))
         return np.vstack([-each[:1], -each, np.diff(each, axis=0)])
+
+    def advance(
+        self, regression: Regression, sums: Statistics, at: Coefficients, step: Floats
+    ) -> Coefficients:
+        """No level loses more than three quarters of its width, so the thresholds stay in order."""
+        lost = -np.diff(step[:, at.theta.shape[1] :]) / np.diff(at.ancillary)
+        excess = lost.max(axis=1, initial=0, keepdims=True) / 0.75
+        return super().advance(regression, sums, at, step / np.maximum(1, excess))
 
     def without_predictors(self, y: Floats, weight: Floats) -> tuple[float, Floats]:
         require_every_level(y, self.levels)

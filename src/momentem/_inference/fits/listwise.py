@@ -42,7 +42,11 @@ def fit_listwise(model: Model, estimates: Estimates) -> Listwise | None:
     terms = equation.regression.at(sample.known[cases], np.nan_to_num(sample.x[cases]))
     on_columns = replace(equation.regression, terms=[Feature(a) for a in range(terms.shape[1])])
     alone = System(
-        (replace(equation, regression=on_columns),), GaussianModel(["the intercept"], [])
+        (replace(equation, regression=on_columns),),
+        GaussianModel((0,), ["the intercept"], []),
+        None,
+        1,
+        (),
     )
     weight = sample.weight[kept]
     try:
