@@ -15,6 +15,7 @@ from momentem._engine.system import System
 from momentem._errors import MomentemError
 
 MOST_VARIABLES = 3  # to split by, since each costs a trial; those that look least normal are taken
+LLOYD_STEPS, LEAST_SHARE = 8, 0.03  # of the rows, in a component at the start
 KEY_ERROR = 1e-3  # in the integrals: a key only ranks the rows
 
 
@@ -39,7 +40,7 @@ def try_split(
     count, key = mixture.system.components, key.round(9)
     # Rows that tie, as on a rating scale, are spread over the components that their ranks span.
     low, high = (np.searchsorted(np.sort(key), key, side) for side in ("left", "right"))
-    edges = np.linspace(0, len(key), count + 1)[:, None]
+    edges = _edges(np.sort(key), count)[:, None]
     share = np.diff(np.clip(edges, low, high), axis=0) / (high - low)
 
     alike = mixture.system.parameters(single)
@@ -49,6 +50,19 @@ def try_split(
             start = mixture.maximise(statistics, alike).parameters
             return run_em(mixture, start, 0, iterations)
     return None
+
+
+def _edges(ordered: Floats, count: int) -> Floats:
+    """The ranks that part the components. From equal shares, a few of Lloyd's steps give a long
+    tail a small component of its own, which EM would take many iterations to do."""
+    n, sums = len(ordered), np.append(0, ordered.cumsum())
+    edges, least = np.linspace(0, n, count + 1), min(LEAST_SHARE, 1 / count) * n
+    for _ in range(LLOYD_STEPS):
+        means = np.diff(np.interp(edges, np.arange(n + 1), sums)) / np.diff(edges)
+        sizes = np.diff(np.searchsorted(ordered, (means[1:] + means[:-1]) / 2), prepend=0, append=n)
+        sizes = np.maximum(sizes, least)
+        edges = np.append(0, sizes.cumsum() * n / sizes.sum())
+    return edges
 
 
 def _departure(values: Floats) -> float:
