@@ -7,7 +7,7 @@ import zipfile
 
 import pytest
 
-from momentem import MomentemError, read
+from momentem import MomentemError, MomentemWarning, read
 
 CSV = b"y,x\n1,2\n3,4\n"
 
@@ -38,3 +38,14 @@ def test_the_one_data_file_is_found(workbook):
 def test_other_archives_get_one_message(files, message):
     with pytest.raises(MomentemError, match=message):
         read(io.BytesIO(zipped(files)))
+
+
+@pytest.mark.parametrize("name", ["manifest_anxiety.csv", "licensees.txt", "citation.csv"])
+def test_a_table_that_is_taken_for_notes_is_named(name):
+    with pytest.warns(MomentemWarning, match=f"'pilot.csv' was read, and '{name}'"):
+        assert read(io.BytesIO(zipped({name: b"a\n9\n", "pilot.csv": CSV}))).y.tolist() == [1, 3]
+
+
+def test_a_compressed_table_counts_as_a_second_one():
+    with pytest.raises(MomentemError, match="several files"):
+        read(io.BytesIO(zipped({"a.csv": CSV, "b.csv.xz": lzma.compress(CSV)})))

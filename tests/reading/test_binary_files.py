@@ -288,3 +288,9 @@ def test_labelled_digits_stored_as_text_follow_their_codes(tmp_path):
     path = spss(tmp_path, ["10", "1", "2"], {"1": "low", "2": "mid", "10": "high"})
     assert list(read(path, text="x").x.cat.categories) == ["low", "mid", "high"]
     assert read(path, numeric="x").x.tolist() == [10, 1, 2]
+
+
+def test_parquet_text_that_spells_missing_is_a_level():
+    content = pd.DataFrame({"affect": ["NA", "PA", None]}).to_parquet()
+    with pytest.warns(MomentemWarning, match="the level 'NA'"):
+        assert read(io.BytesIO(content)).affect.cat.codes.tolist() == [0, 1, -1]

@@ -1,4 +1,4 @@
-"""What R saves: .rds, .RData (see data/write.R) and the text of write.table."""
+"""What R saves: .rds, .RData (see the scripts in data/) and the text of write.table."""
 
 import sys
 from pathlib import Path
@@ -85,3 +85,42 @@ def test_row_names_without_quotation_marks_are_pointed_out(read_text):
 def test_a_header_that_lacks_its_last_name_is_not_taken_for_r(read_text):
     with pytest.raises(MomentemError, match="3 values, but there are names for 2"):
         read_text("id,y\n1,2,5\n2,2,7\n3,4,1\n")
+
+
+def test_falling_sequences_are_whole():
+    frame = read(DATA / "awkward.rds", columns=["falling", "through_zero", "large"])
+    assert frame.to_dict("list") == {
+        "falling": [4, 3, 2, 1],
+        "through_zero": [1, 0, -1, -2],
+        "large": [3_000_000_000 + k for k in (3, 2, 1, 0)],
+    }
+
+
+@pytest.mark.parametrize(
+    ("name", "word", "values"),
+    [("affect", "NA", ["NA", "PA", None, "NA"]), ("answer", "null", ["yes", "null", None, None])],
+)
+def test_text_that_spells_missing_is_a_level(name, word, values):
+    with pytest.warns(MomentemWarning, match=f"the level '{word}'.*--na {name}={word}"):
+        column = read(DATA / "awkward.rds", columns=name)[name]
+    assert [None if pd.isna(value) else value for value in column] == values
+    assert len(read(DATA / "awkward.rds", columns=name, na=word)[name].cat.categories) == 1
+
+
+def test_numbers_stored_as_text_keep_their_gaps():
+    frame = read(DATA / "awkward.rds", columns=["digits", "made"], text="made")
+    np.testing.assert_array_equal(frame.digits, [1, np.nan, 3, 4])
+    assert frame.made.cat.codes.tolist() == [0, -1, 1, 1]
+
+
+def test_an_object_that_rdata_does_not_know_is_not_called_damage():
+    with pytest.raises(MomentemError, match=r"something besides data.*saveRDS"):
+        read(DATA / "with_raw.RData")
+
+
+@pytest.mark.parametrize("rows", [("107", "3", "55"), ("Ann", "Bo", "Cy"), ('"A"', '"B"', '"C"')])
+@pytest.mark.parametrize("header", ["y\tx\tnote", '"id"\t"x"\t"note"'])
+def test_any_row_names_beside_an_empty_last_column_are_pointed_out(read_text, header, rows):
+    content = header + "\n" + "".join(f"{row}\t{k}\t0.5\t\n" for k, row in enumerate(rows))
+    with pytest.warns(MomentemWarning, match="one column further right"):
+        read_text(content)

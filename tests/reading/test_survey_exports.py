@@ -98,3 +98,30 @@ def test_patterns_describes_a_file_with_faulty_columns(tmp_path, capsys):
 )
 def test_a_first_case_is_not_taken_for_a_header(read_text, content):
     assert read_text(content).y.tolist() == [1, 2]
+
+
+@pytest.mark.parametrize(
+    "statuses",
+    [
+        [0, 1, 2, 4, 8, 16, 17],
+        [
+            "IP Address",
+            "Survey Preview",
+            "Survey Test",
+            "Imported",
+            "Imported Spam",
+            "Offline",
+            "Offline Survey Preview",
+        ],
+    ],
+)
+def test_status_marks_previews_and_spam_beside_the_channel(workbook, statuses):
+    cases = [[*CASES[0], status] for status in statuses]
+    rows = [[*NAMES, "Status"], [*QUESTIONS[:-1], "Pick", "Response Type"], *cases]
+    for source in io.BytesIO(as_csv(rows).encode()), workbook(Sheet0=rows):
+        with pytest.warns(MomentemWarning, match=r'4 rows as previews.*--skip "?4,5,7,9\b'):
+            read(source, columns="Q1")
+
+
+def test_a_status_of_the_users_own_marks_nothing(read_text):
+    assert read_text("record_id,Status\n1,1\n2,2\n").Status.tolist() == [1, 2]

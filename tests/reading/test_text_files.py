@@ -1,5 +1,6 @@
 """One table, saved as text in every way that people save it."""
 
+import csv
 import gzip
 import io
 import sys
@@ -241,3 +242,17 @@ def test_spaces_in_values_do_not_close_up_empty_cells():
 def test_a_comma_in_the_title_does_not_make_decimal_commas_separators():
     frame = parse("Prices, 2020 on\nshop;day;price\na;mon;1,5\nb;tue;2,25\n")
     assert frame.price.tolist() == [1.5, 2.25]
+
+
+@pytest.mark.parametrize("cell", ["word " * 40_000, "line\n" * 40_000], ids=["line", "lines"])
+def test_a_cell_may_be_very_long(cell):
+    limit = csv.field_size_limit()
+    frame = parse(f'y,log\n1.5,"{cell}"\n2.5,short\n')
+    assert frame.y.tolist() == [1.5, 2.5]
+    assert frame.log[0].split() == cell.split()
+    assert csv.field_size_limit() == limit
+
+
+def test_na_beside_a_single_code_is_pointed_out():
+    with pytest.warns(MomentemWarning, match="NA among codes such as PA"):
+        parse("y,affect\n1,NA\n2,PA\n")

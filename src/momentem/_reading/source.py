@@ -7,7 +7,8 @@ import sys
 from pathlib import Path, PurePosixPath
 from typing import BinaryIO
 
-from momentem._errors import MomentemError
+from momentem._errors import MomentemError, warn
+from momentem._reading.expansion import check_expansion
 from momentem._reading.formats.libraries import damaged, library
 from momentem._table.names import list_names
 
@@ -17,6 +18,7 @@ Content = Path | bytes
 
 HEAD_LENGTH = 4096  # holds every format's signature, and enough text to judge it by
 _MOST_LAYERS = 3  # allows a .gz inside a .zip, and stops an archive that holds itself
+_BLOCK = 2**20  # bytes unpacked between two looks at the size: a few milliseconds' work
 _ARCHIVES = {
     "gz": rb"\x1f\x8b",
     "bz2": rb"BZh[1-9]1AY&SY",
@@ -39,17 +41,25 @@ _SIGNATURES = {
 _NEVER_TEXT = {*_SIGNATURES, "xlsm", "zsav", "rda"} - {"xls"}
 _DECOMPRESSORS = {"gz": "gzip", "bz2": "bz2", "xz": "lzma"}
 _DATA = re.compile(
-    r"(?i).*\.(csv|tsv|tab|txt|dat|xls[xm]?|z?sav|por|dta|sas7bdat|xpt|parquet|rds|rda|rdata)(\.gz)?"
+    r"(?i).*\.(csv|tsv|tab|txt|dat|xls[xm]?|z?sav|por|dta|sas7bdat|xpt|parquet|rds|rda|rdata)"
+    r"(\.(gz|bz2|xz))?"
 )
-_NOTES = re.compile(r"(?i)read.?me|licen[cs]e|code.?book|dictionary|citation|manifest")
+_NOTE_WORDS = "read.?me|licen[cs]e|code.?book|dictionary|citation|manifest"
+_NOTES = re.compile(f"(?i){_NOTE_WORDS}")
+_PLAIN_NOTE = re.compile(rf"(?i)({_NOTE_WORDS})(\.(txt|md|pdf))?")
+_UNPACK = (
+    "Unpack it, and name the file inside. In R, save a data frame with "
+    "saveRDS(x, file, compress = FALSE)."
+)
 
 
 def load(source: Source) -> tuple[Content, str]:
     """The content, and its format: "text" or the format's usual extension."""
     content, extension = _fetch(source)
+    size = content.stat().st_size if isinstance(content, Path) else len(content)
     for _ in range(_MOST_LAYERS):
         archive = _recognise(content, _ARCHIVES)
-        if archive is None or (inner := _unpack(whole(content), archive)) is None:
+        if archive is None or (inner := _unpack(content, archive, size)) is None:
             break
         content = inner
     if not head_of(content).strip() and not whole(content).strip():
@@ -103,13 +113,13 @@ def _fetch(source: Source) -> tuple[Content, str]:
         raise MomentemError(f"Cannot open {path}: {error.strerror}.") from error
 
 
-def _unpack(content: bytes, kind: str) -> bytes | None:
+def _unpack(content: Content, kind: str, packed_size: int) -> bytes | None:
     """What the archive holds. None for an Excel workbook, which is a zip archive too."""
     if kind != "zip":
-        with library(_DECOMPRESSORS[kind], kind) as module:
-            return bytes(module.decompress(content))
-    with library("zipfile", "zip or .xlsx") as zipfile:
-        archive = zipfile.ZipFile(io.BytesIO(content))
+        with library(_DECOMPRESSORS[kind], kind) as module, opened(content) as file:
+            return _read_to_limit(module.open(file), packed_size)
+    with library("zipfile", "zip or .xlsx") as zipfile, opened(content) as file:
+        archive = zipfile.ZipFile(file)
         members = archive.namelist()
         if "xl/workbook.bin" in members or {"mimetype", "content.xml"} <= set(members):
             raise MomentemError(
@@ -117,21 +127,42 @@ def _unpack(content: bytes, kind: str) -> bytes | None:
                 "does not read. Save it as .xlsx or CSV."
             )
         if "[Content_Types].xml" in members:
+            size = sum(part.file_size for part in archive.infolist())
+            check_expansion(size, packed_size, "Save the sheet with the data as CSV.")
             return None
-        return bytes(archive.read(_data_file(members)))
+        member = archive.getinfo(_data_file(members))
+        check_expansion(member.file_size, packed_size, _UNPACK)
+        return _read_to_limit(archive.open(member), packed_size)
+
+
+def _read_to_limit(stream: BinaryIO, packed_size: int) -> bytes:
+    """A block at a time, since gzip, bzip2 and xz do not begin by stating their size."""
+    unpacked = io.BytesIO()
+    with stream:
+        while block := stream.read(_BLOCK):
+            unpacked.write(block)
+            check_expansion(unpacked.tell(), packed_size, _UNPACK)
+    return unpacked.getvalue()
 
 
 def _data_file(members: list[str]) -> str:
     name_of = {member: PurePosixPath(member).name for member in members if member[-1:] != "/"}
     # macOS adds "._name" and ".DS_Store", and Excel "~$name" for a workbook that is open.
     files = [member for member, name in name_of.items() if not name.startswith((".", "~$"))]
-    data = [member for member in files if _DATA.fullmatch(member)] or files
-    data = [member for member in data if not _NOTES.search(name_of[member])] or data
+    tables = [member for member in files if _DATA.fullmatch(member)] or files
+    data = [member for member in tables if not _NOTES.search(name_of[member])] or tables
     if not data:
         raise MomentemError("The zip archive is empty. Export the data again.")
     if len(data) > 1:
         raise MomentemError(
             f"The zip archive holds several files: {list_names(data)}. Unpack it, and name the "
             "one to read."
+        )
+    # README.txt is surely a note, but manifest_anxiety.csv is not.
+    others = [member for member in tables if member != data[0]]
+    if doubtful := [member for member in others if not _PLAIN_NOTE.fullmatch(name_of[member])]:
+        warn(
+            f"Of the files in the zip archive, {data[0]!r} was read, and {list_names(doubtful)} "
+            "taken for notes. To read another, unpack the archive and name that file."
         )
     return data[0]

@@ -64,6 +64,8 @@ class RawColumn:
     levels: Sequence[Cell] = ()
     is_ordered: bool = False
     marked_as_scale: bool = False
+    # Whether the format has a missing value of its own, so that the text "NA" is something else.
+    has_own_missing: bool = False
     # Why the values cannot be trusted, if they cannot.
     fault: str = ""
 

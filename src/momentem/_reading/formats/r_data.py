@@ -6,6 +6,7 @@ reads 64-bit integers as floats, so the columns are taken from its tree of R obj
 
 import warnings
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ import pandas as pd
 
 from momentem._errors import MomentemError
 from momentem._reading.encoding_guess import EncodingGuess
+from momentem._reading.expansion import NUMBER_BYTES, check_expansion
 from momentem._reading.formats.libraries import library
 from momentem._reading.remedies import option
 from momentem._reading.table import Cell, Cells, Numbers, RawColumn, RawTable, values_of
@@ -24,20 +26,52 @@ _RObject = Any
 _LATIN1, _UTF8 = 1 << 2, 1 << 3  # R's flags for the encoding of a string
 _INTEGER64_NA = np.iinfo(np.int64).min
 _NOT_A_VECTOR = "holds a list or a matrix, not one value for each row. Split it in R."
+_SAVE_ALONE = 'In R, save the data frame alone, as in saveRDS(as.data.frame(x), "data.rds").'
 
 
 def read_r(content: bytes, kind: str, request: Request) -> RawTable:
     with library("rdata", kind) as rdata, warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="rdata")
-        # From a column of text that R has yet to make from numbers, where NA stays missing.
+        # From a column of text that R has yet to make from numbers. `_parse` restores its NA.
         warnings.filterwarnings("ignore", "Warning: converting a masked element")
-        parsed = rdata.parser.parse_data(content, extension=f".{kind}")
+        parsed = _parse(rdata.parser, content, kind)
         native = parsed.extra.encoding or ""
         is_windows = native.upper().startswith("CP")
         reader = _Reader(request.encoding or (native if is_windows else None))
         top = _target(parsed.object)
         objects = _pairs(top) if kind == "rdata" else {"": top}
         return reader.table(_only(reader.data_frames(objects), request.sheet), request)
+
+
+def _parse(parser: Any, content: bytes, kind: str) -> Any:
+    """R stores 6:1 and as.character(x) as recipes, which rdata follows only in part."""
+    usual = parser.DEFAULT_ALTREP_MAP
+    size = len(content)
+
+    def sequence(name: bytes, state: _RObject) -> tuple[Any, Any]:
+        nonlocal size
+        length, start, step = state.value
+        size += NUMBER_BYTES * int(length)
+        check_expansion(size, len(content), f"It holds a very long sequence. {_SAVE_ALONE}")
+        # rdata drops the end of a falling sequence, so it is asked only for the type.
+        info, first = usual[name](replace(state, value=[1, start, 1]))
+        return info, (start + step * np.arange(int(length))).astype(first.dtype)
+
+    def texts(state: _RObject) -> tuple[Any, Any]:
+        info, made = usual[b"deferred_string"](state)
+        return info, [replace(text, value=None) if text.value == b"nan" else text for text in made]
+
+    mended = {name: partial(sequence, name) for name in (b"compact_intseq", b"compact_realseq")}
+    recipes = {**usual, **mended, b"deferred_string": texts}
+    try:
+        return parser.parse_data(content, extension=f".{kind}", altrep_constructor_dict=recipes)
+    except (MomentemError, MemoryError):
+        raise
+    except Exception as error:  # An object that rdata does not know can end in any error.
+        raise MomentemError(
+            f"The file cannot be read as .{kind} ({error}). It holds something besides data, "
+            f"such as a fitted model or a function, or else it is cut short. {_SAVE_ALONE}"
+        ) from error
 
 
 def _only(frames: dict[str, _RObject], wanted: str | None) -> _RObject:
@@ -101,7 +135,7 @@ class _Reader:
             return RawColumn(name, Cells.of([""] * length), fault=_NOT_A_VECTOR)
         about = _pairs(item.attributes)
         label = " ".join(self._texts(about.get("label")))
-        column = RawColumn(name, self._values(item), label)
+        column = RawColumn(name, self._values(item), label, has_own_missing=True)
         if "factor" in (classes := self._classes(item)):
             levels = self._texts(about["levels"])
             cells = np.array(["", *levels], dtype=object)[np.ma.filled(item.value, 0)]

@@ -24,6 +24,8 @@ from momentem._table.names import list_names, match_name
 # For each sheet's name, a function that yields its rows, and whether the sheet is visible.
 _Sheets = dict[str, tuple[Callable[[], Iterable[list[Cell]]], bool]]
 _FEWEST_REPEATS = 4  # of the average word; a codebook repeats only a few, such as its types
+# Ordinary rows reach the limit on bytes long before this. Only stray, distant cells get here.
+_MOST_CELLS = 10**8
 _FORMULA = re.compile(rb"</(?:\w+:)?f>")
 # A formula that gave empty text has the type "str" and an empty result.
 _NO_RESULT = re.compile(
@@ -47,7 +49,25 @@ def _sheet_rows(content: bytes, kind: str, sheet: str | None) -> list[Row]:
         warnings.filterwarnings("ignore", module="openpyxl")
         sheets = find_sheets(module, content)
         name = _first_with_data(sheets) if sheet is None else _named(sheet, list(sheets))
-        return list(enumerate(sheets[name][0](), start=1))
+        return _numbered(sheets[name][0](), name)
+
+
+def _numbered(rows: Iterable[list[Cell]], sheet: str) -> list[Row]:
+    """The rows that hold anything, unless they span more cells than the limit."""
+    kept: list[Row] = []
+    width = widest_row = 0
+    for number, cells in enumerate(rows, start=1):
+        if cells:
+            kept.append((number, cells))
+        if len(cells) > width:
+            width, widest_row = len(cells), number
+        if len(kept) * width > _MOST_CELLS:
+            raise MomentemError(
+                f"The sheet {sheet!r} spans more than {_MOST_CELLS:,} cells, which is the limit: "
+                f"row {widest_row} has a value in column {width:,}. Delete what stands to the "
+                "right of the data, or save the data as CSV."
+            )
+    return kept
 
 
 def _named(sheet: str, names: list[str]) -> str:
@@ -89,17 +109,20 @@ def _holds_data(head: list[list[Cell]]) -> bool:
 
 
 def _xlsx_sheets(openpyxl: Any, content: bytes) -> _Sheets:
-    def cells(book: Any, name: str, *, values_only: bool = False) -> Any:
-        sheet = book[name]
-        sheet.reset_dimensions()  # Some programs store a wrong size.
-        return sheet.iter_rows(values_only=values_only)
-
     def rows(name: str) -> Iterator[list[Cell]]:
         stale = set()
         if typed is not None:
-            stale = _uncalculated_cells(cells(saved, name), cells(typed, name))
-        for i, row in enumerate(cells(saved, name, values_only=True)):
-            yield [UNCALCULATED if (i, j) in stale else as_cell(v) for j, v in enumerate(row)]
+            stale = _uncalculated_cells(_stored_cells(saved[name]), _stored_cells(typed[name]))
+        for i, stored in enumerate(_stored_cells(saved[name])):
+            filled = {
+                cell["column"]: value
+                for j, cell in enumerate(stored)
+                if (value := UNCALCULATED if (i, j) in stale else as_cell(cell["value"])) != ""
+            }
+            cells: list[Cell] = [""] * max(filled, default=0)
+            for column, value in filled.items():
+                cells[column - 1] = value
+            yield cells
 
     load = partial(openpyxl.load_workbook, read_only=True)
     saved = load(io.BytesIO(content), data_only=True)
@@ -108,6 +131,14 @@ def _xlsx_sheets(openpyxl: Any, content: bytes) -> _Sheets:
         sheet.title: (partial(rows, sheet.title), sheet.sheet_state == "visible")
         for sheet in saved.worksheets
     }
+
+
+def _stored_cells(sheet: Any) -> Iterable[list[dict[str, Any]]]:
+    """For each row, the cells that the file lists, each with its column, value and data_type."""
+    sheet.reset_dimensions()  # Some programs store a wrong size.
+    # openpyxl would pad a row up to its last formatted cell, which may be the 16,384th.
+    sheet._get_row = lambda cells, *_: cells
+    return iter(sheet.iter_rows())
 
 
 def _xls_sheets(xlrd: Any, content: bytes) -> _Sheets:
@@ -121,7 +152,7 @@ def _xls_sheets(xlrd: Any, content: bytes) -> _Sheets:
     def rows(sheet: Any) -> Iterator[list[Cell]]:
         return ([as_cell(value(cell)) for cell in row] for row in sheet.get_rows())
 
-    book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO())
+    book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO(), ragged_rows=True)
     return {sheet.name: (partial(rows, sheet), not sheet.visibility) for sheet in book.sheets()}
 
 
@@ -138,17 +169,17 @@ def _may_be_uncalculated(content: bytes) -> bool:
 
 
 def _uncalculated_cells(saved: Iterable[Any], typed: Iterable[Any]) -> set[tuple[int, int]]:
-    """The row and column of each, from a sheet's rows of results and its rows of formulas."""
+    """Each one's row and place among its stored cells, from a sheet's results and formulas."""
     by_column = defaultdict(list)
     for i, (results, entries) in enumerate(zip(saved, typed, strict=True)):
         for j, (result, entry) in enumerate(zip(results, entries, strict=True)):
-            if entry.data_type == "f":
-                by_column[j].append((i, result))
+            if entry["data_type"] == "f":
+                by_column[entry["column"]].append(((i, j), result["value"], result["data_type"]))
     stale = set()
-    for j, formulas in by_column.items():
+    for formulas in by_column.values():
         # A true result may be 0 or empty text, but hardly every one in a column.
-        has_results = any(result.value for _, result in formulas)
-        for i, result in formulas:
-            if not has_results or (result.value is None and result.data_type != "str"):
-                stale.add((i, j))
+        has_results = any(value for _, value, _ in formulas)
+        for place, value, data_type in formulas:
+            if not has_results or (value is None and data_type != "str"):
+                stale.add(place)
     return stale

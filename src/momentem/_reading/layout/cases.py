@@ -42,8 +42,8 @@ def collect(layout: TableShape, rest: Iterable[Row], wanted: list[int], *, is_sh
 def table_of(
     layout: TableShape, chosen: list[int], cases: Cases, sep: str | None, guess: EncodingGuess
 ) -> RawTable:
-    for position in layout.watched:
-        warn_of_other_rows(layout.watched[position], cases.by_position[position], cases.row_numbers)
+    watched = {name: cases.by_position[position] for position, name in layout.watched.items()}
+    warn_of_other_rows(watched, cases.row_numbers)
     columns = [
         RawColumn(
             layout.names[position], cases.by_position[position], layout.labels.get(position, "")

@@ -150,20 +150,20 @@ def _lacks_name_for_rows(rows: list[Row], lines: Sequence[str]) -> bool:
     )
     # A row of words below a shorter one is more likely a header below a title.
     is_case = are_numbered or any(map(is_numeral, cases[0][1]))
-    if _is_quoted_as_by_r(lines[header_row - 1], written):
-        return are_numbered or (not ends_in_separator and (is_case or len(header) > 1))
-    if not is_case or len(cases) < _FEWEST_TELLING:
-        return False
-    # An identifier's name belongs above the first values, unless the second could be one too.
-    if _IDENTIFIER.fullmatch(tidy(header[0])) and (ends_in_separator or not _second_is_id(cases)):
-        return False
-
+    is_quoted = _is_quoted_as_by_r(lines[header_row - 1], written)
+    if is_quoted and are_numbered:
+        return True
     names = [tidy(cell) for cell in header]
+    could_name_rows = is_quoted or are_numbered or not any(map(is_numeral, firsts))
+    # An identifier's name belongs above the first values, unless the second could be one too.
+    is_identifier = bool(_IDENTIFIER.fullmatch(names[0])) and not _second_is_id(cases)
     if ends_in_separator:
-        if firsts == [str(count) for count in range(1, len(firsts) + 1)]:
+        if could_name_rows and not is_identifier and len(cases) >= _FEWEST_TELLING:
             _warn_of_spare_separator(names, header_row)
         return False
-    if not are_numbered and any(map(is_numeral, firsts)):
+    if is_quoted:
+        return is_case or len(header) > 1
+    if not is_case or len(cases) < _FEWEST_TELLING or is_identifier or not could_name_rows:
         return False
     warn(
         f"The rows have one value more than the header has names. The first ({firsts[0]!r}) was "
@@ -191,8 +191,8 @@ def _is_quoted_as_by_r(header: str, cases: list[str]) -> bool:
 
 def _warn_of_spare_separator(names: list[str], header_row: int) -> None:
     warn(
-        f"Every row ends in a spare separator, and {names[0]!r} counts 1, 2, 3. If those are row "
-        "names from R and the last column is empty, every name belongs one column further right. "
-        f"Then add a first name to the header, in the file or with --names and "
-        f"{option('header', header_row)}."
+        f"Every row ends in a spare separator, and {names[0]!r} holds no value twice. If those are "
+        "row names from R and the last column is empty, every name belongs one column further "
+        "right. Then add a first name to the header, in the file or with --names and "
+        f"{option('header', header_row)}. The same options confirm the names as they stand."
     )

@@ -1,7 +1,7 @@
 """The extra header rows and the marked cases of Qualtrics, SurveyMonkey and REDCap."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise, zip_longest
 
 import numpy as np
@@ -27,7 +27,9 @@ _WHOLE_QUESTION = ("Response", "Open-Ended Response")
 _REDCAP = re.compile(r"record_id|Record ID|redcap_\w+|\w+___\w+|Complete\?|.* \(choice=.*\)")
 _REPEATS = ("redcap_repeat_instrument", "Repeat Instrument")
 _TRIALS = ("DistributionChannel", "Status")
-_NOT_A_RESPONSE = {"preview", "test", "survey preview", "survey test", "spam"}
+_NOT_A_RESPONSE = re.compile(r"(offline )?(survey )?(preview|test)|(.* )?spam")
+# Status in a numeric export: 1 is a preview, 2 a test and 8 spam. The others are sums of codes.
+_TRIAL_CODES = {"1", "2", "8", "9", "12", "17", "40"}
 
 
 def find_export_header(head: list[Row]) -> int | None:
@@ -45,18 +47,21 @@ def take_further_headers(layout: TableShape) -> TableShape:
     names, head = layout.names, layout.head
     second = [tidy(cell) for cell in head[0][1]] if head else []
     with_ids = [i for i, (_, cells) in enumerate(head[:2]) if _holds_import_ids(cells)]
+    has_captions = bool(with_ids) or _holds_captions(names, second)
+    is_qualtrics = has_captions or len(_QUALTRICS & set(names)) >= _FEWEST_STANDARD
     if _holds_items(names, second):
         layout.names, layout.head = _join(names, second), head[1:]
-    elif with_ids or _holds_captions(names, second) or _warns_of_questions(layout, second):
+    elif has_captions or _warns_of_questions(layout, second):
         if with_ids != [0]:
             layout.labels = {j: text for j, text in enumerate(second) if text}
         layout.head = head[1 + max(with_ids, default=0) :]
-    elif not any(map(_REDCAP.fullmatch, names)) and len(_QUALTRICS & set(names)) < _FEWEST_STANDARD:
+    elif not any(map(_REDCAP.fullmatch, names)) and not is_qualtrics:
         return layout
     layout.is_survey_export = True
-    layout.watched = {j: name for j, name in enumerate(names) if name in _REPEATS + _TRIALS}
-    if "DistributionChannel" in names:  # It says what Status says, and in words in every export.
-        layout.watched = {j: name for j, name in layout.watched.items() if name != "Status"}
+    # Elsewhere, Status is the user's own variable. Qualtrics' old exports name it in row two.
+    marks = _REPEATS + _TRIALS if is_qualtrics else _REPEATS
+    own_names = second if has_captions and names[0] == "V1" else names
+    layout.watched = {own_names.index(name): name for name in marks if name in own_names}
     return layout
 
 
@@ -109,6 +114,7 @@ def _holds_items(names: list[str], second: list[str]) -> bool:
     """SurveyMonkey's second row, which names the items of a grid and the choices to tick."""
     if not names or not second:
         return False
+    names = names + [""] * (len(second) - len(names))  # A sheet's row ends with its last value.
     if _RESPONDENT.fullmatch(names[0]) and not second[0]:
         # Only a grid's items may be numbers. Otherwise this is a case whose ID was deleted.
         return all("" in names[j : j + 2] for j, text in enumerate(second) if is_numeral(text))
@@ -128,22 +134,36 @@ def _join(questions: list[str], items: list[str]) -> list[str]:
     return names
 
 
-def warn_of_other_rows(name: str, values: Cells | Numbers, row_numbers: Sequence[int]) -> None:
-    """Point out the rows that a watched column marks as something other than one more case."""
-    if not isinstance(values, Cells):
-        return
-    if name in _REPEATS:
-        forms = sorted({tidy(cell) for cell in values.distinct if not is_missing(cell)})
-        if forms and len(values.distinct) > 1:
-            warn(
-                f"REDCap gives the repeating instruments {list_names(forms)} rows of their own. "
-                "Each row counts as a case, with the fields of other instruments missing. Export "
-                "or merge the data so that a case has one row."
-            )
-        return
-    is_trial = np.array([key(cell) in _NOT_A_RESPONSE for cell in values.distinct])[values.codes]
-    if rows := [row_numbers[position] for position in np.flatnonzero(is_trial).tolist()]:
+def warn_of_other_rows(watched: Mapping[str, Cells | Numbers], row_numbers: Sequence[int]) -> None:
+    """Point out the rows that the watched columns mark as something other than one more case."""
+    trials = {}
+    for name, values in watched.items():
+        cells = values if isinstance(values, Cells) else Cells.of(np.nan_to_num(values))
+        if name in _TRIALS:
+            is_trial = np.array([_marks_trial(name, cell) for cell in cells.distinct])[cells.codes]
+            if is_trial.any():
+                trials[name] = is_trial
+        elif isinstance(values, Cells):
+            _warn_of_repeats(values)
+    if trials:
+        rows = [row_numbers[i] for i in np.flatnonzero(np.any([*trials.values()], axis=0)).tolist()]
         warn(
-            f"Column {name!r} marks {len(rows)} {plural('row', len(rows))} as previews, tests "
-            f"or spam. They count as cases until they are left out with {option('skip', rows)}."
+            f"The export marks {len(rows)} {plural('row', len(rows))} as previews, tests or spam, "
+            f"in {list_names(list(trials))}. They count as cases until they are left out with "
+            f"{option('skip', rows)}."
+        )
+
+
+def _marks_trial(name: str, cell: Cell) -> bool:
+    is_code = name == "Status" and key(cell).removesuffix(".0") in _TRIAL_CODES
+    return is_code or bool(_NOT_A_RESPONSE.fullmatch(key(cell)))
+
+
+def _warn_of_repeats(instruments: Cells) -> None:
+    forms = sorted({tidy(cell) for cell in instruments.distinct if not is_missing(cell)})
+    if forms and len(instruments.distinct) > 1:
+        warn(
+            f"REDCap gives the repeating instruments {list_names(forms)} rows of their own. "
+            "Each row counts as a case, with the fields of other instruments missing. Export "
+            "or merge the data so that a case has one row."
         )

@@ -5,10 +5,11 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, islice
+from threading import RLock
 
 from momentem._errors import MomentemError
 from momentem._reading.encoding_guess import EncodingGuess
@@ -35,12 +36,14 @@ _SPELT_OUT = {
 }
 # On a tie the first wins: commas are the likeliest to be part of a value.
 _CANDIDATES = "\t;|,"
+_LONGEST_CELL = 2**31 - 1  # the most that the csv module takes on every system
+_LIMIT_LOCK = RLock()  # or one thread would restore the limit while another reads
 
 
 def read_text(content: Content, request: Request) -> RawTable:
     guess = EncodingGuess()
     content = as_utf8(content, request.encoding, guess)
-    with io.TextIOWrapper(opened(content), encoding="utf-8-sig") as file:
+    with _long_cells(), io.TextIOWrapper(opened(content), encoding="utf-8-sig") as file:
         lines = list(islice(file, SAMPLE_ROWS))
         sep = _take_separator(lines, request.sep)
         layout, rest = find_layout(_split_rows(chain(lines, file), sep), request, lines)
@@ -51,6 +54,17 @@ def read_text(content: Content, request: Request) -> RawTable:
         cases = parse_in_bulk(content, sep, layout, wanted, request)
         cases = cases or collect(layout, rest, wanted, is_sheet=False)
     return table_of(layout, chosen, cases, sep, guess)
+
+
+@contextmanager
+def _long_cells() -> Iterator[None]:
+    """The csv module stops at 131,072 characters, and has one limit for the whole process."""
+    with _LIMIT_LOCK:
+        before = csv.field_size_limit(_LONGEST_CELL)
+        try:
+            yield
+        finally:
+            csv.field_size_limit(before)
 
 
 def _take_separator(lines: list[str], sep: str | None) -> str:

@@ -15,33 +15,40 @@ from momentem._reading.user_options import Rules
 from momentem._reading.values.non_answers import warn_of_levels
 from momentem._reading.values.ratings import rating_order
 from momentem._reading.values.ticks import report_ticks, ticked_words
-from momentem._reading.words import key, tidy
+from momentem._reading.words import is_missing, key, tidy
 from momentem._table.names import list_names
 
 _BOOLEANS = {"true": "True", "false": "False"}
-# With more levels than this a column holds identifiers or free text, and no advice would help.
+# With more levels than this a column holds identifiers or free text, and little advice would help.
 _MOST_ADVISED = 300
 
 
 def factor_of(column: RawColumn, cells: Cells, present: list[Cell], rules: Rules) -> Factor:
     """Cells not in `present` are missing. What may not be meant as a level is pointed out."""
     name = column.name
-    if _keeps_na(name, cells, present, rules):
+    if column.has_own_missing:
+        written = (cell for cell in cells.distinct if tidy(cell) and is_missing(cell))
+        present = [*present, *(cell for cell in written if not rules.names_as_missing(cell))]
+    elif _keeps_na(name, cells, present, rules):
         present = [*present, "NA"]
     order, is_ordered = column.levels, column.is_ordered
     if not order:
         order, is_ordered = rating_order(present)
     made = _factor(name, cells, present, order, is_ordered)
-    if not rules.is_text and len(levels := made.categories.tolist()) <= _MOST_ADVISED:
-        warn_of_levels(name, levels)
-        if example := ticked_words(levels):
-            report_ticks(name, example, wanted_numbers=False)
+    if rules.is_text:
+        return made
+    if len(levels := made.categories.tolist()) > _MOST_ADVISED:
+        warn_of_levels(name, [level for level in levels if is_missing(level)])
+        return made
+    warn_of_levels(name, levels)
+    if example := ticked_words(levels):
+        report_ticks(name, example, wanted_numbers=False)
     return made
 
 
 def _keeps_na(name: str, cells: Cells, present: list[Cell], rules: Rules) -> bool:
     """Among codes of two capitals, NA may be North America or Namibia."""
-    if len(present) < 2 or "NA" not in cells.distinct or rules.names_as_missing("NA"):
+    if not present or "NA" not in cells.distinct or rules.names_as_missing("NA"):
         return False
     if not all(re.fullmatch("[A-Z]{2}", tidy(cell)) for cell in present):
         return False

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from momentem._errors import warn
 from momentem._reading.remedies import na_option, option
 from momentem._reading.table import Cell
-from momentem._reading.words import key, tidy
+from momentem._reading.words import is_missing, key, tidy
 from momentem._table.names import list_names, plural
 
 _PHRASES = [
@@ -23,7 +23,7 @@ _PHRASES = [
 ]
 _NO_ANSWER = re.compile("({0})( ?(/|,|or) ?({0}))*".format("|".join(_PHRASES)))
 # Labels often repeat their code, as in "[-1] no answer", or stand in brackets.
-_AROUND = re.compile(r"^[\W\d_]+|[\W\d_]+$")
+_AROUND = re.compile(r"^[\W\d_]+|(?<![\W\d_])[\W\d_]+$")
 # REDCap's standard codes. Most are also initials or countries, so they count only among numbers.
 _REDCAP_CODES = frozenset(
     "NI INV UNK NASK ASKU NAV NAVU MSK NP QS QI TRC UNC DER PINF NINF OTH".split()  # noqa: SIM905
@@ -47,7 +47,7 @@ def warn_read_as_missing(name: str, cells: Sequence[Cell], count: int) -> None:
 
 
 def warn_of_levels(name: str, levels: Sequence[str]) -> None:
-    if words := [level for level in levels if is_non_answer(level)]:
+    if words := [level for level in levels if is_non_answer(level) or is_missing(level)]:
         warn(
             f"Column {name!r} has the {plural('level', len(words))} {list_names(words)}. If that "
             f"means missing, use {na_option(name, words)}. Otherwise confirm the levels with "
