@@ -121,6 +121,6 @@ def test_an_object_that_rdata_does_not_know_is_not_called_damage():
 @pytest.mark.parametrize("rows", [("107", "3", "55"), ("Ann", "Bo", "Cy"), ('"A"', '"B"', '"C"')])
 @pytest.mark.parametrize("header", ["y\tx\tnote", '"id"\t"x"\t"note"'])
 def test_any_row_names_beside_an_empty_last_column_are_pointed_out(read_text, header, rows):
-    content = header + "\n" + "".join(f"{row}\t{k}\t0.5\t\n" for k, row in enumerate(rows))
+    content = header + "\n" + "".join(f"{row}\t{k // 2}\t0.5\t\n" for k, row in enumerate(rows))
     with pytest.warns(MomentemWarning, match="one column further right"):
         read_text(content)

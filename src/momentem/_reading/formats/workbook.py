@@ -133,12 +133,12 @@ def _xlsx_sheets(openpyxl: Any, content: bytes) -> _Sheets:
     }
 
 
-def _stored_cells(sheet: Any) -> Iterable[list[dict[str, Any]]]:
+def _stored_cells(sheet: Any) -> Iterator[list[dict[str, Any]]]:
     """For each row, the cells that the file lists, each with its column, value and data_type."""
     sheet.reset_dimensions()  # Some programs store a wrong size.
     # openpyxl would pad a row up to its last formatted cell, which may be the 16,384th.
     sheet._get_row = lambda cells, *_: cells
-    return iter(sheet.iter_rows())
+    yield from sheet.iter_rows()
 
 
 def _xls_sheets(xlrd: Any, content: bytes) -> _Sheets:

@@ -156,14 +156,19 @@ def _lacks_name_for_rows(rows: list[Row], lines: Sequence[str]) -> bool:
     names = [tidy(cell) for cell in header]
     could_name_rows = is_quoted or are_numbered or not any(map(is_numeral, firsts))
     # An identifier's name belongs above the first values, unless the second could be one too.
-    is_identifier = bool(_IDENTIFIER.fullmatch(names[0])) and not _second_is_id(cases)
+    is_identifier = bool(_IDENTIFIER.fullmatch(names[0]))
+    seconds = {tidy(cell) for _, cells in cases for cell in cells[1:2]}
+    has_fractions = any(is_numeral(second) and not second.isdecimal() for second in seconds)
     if ends_in_separator:
-        if could_name_rows and not is_identifier and len(cases) >= _FEWEST_TELLING:
+        is_settled = is_identifier and has_fractions
+        if could_name_rows and not is_settled and len(cases) >= _FEWEST_TELLING:
             _warn_of_spare_separator(names, header_row)
         return False
     if is_quoted:
         return is_case or len(header) > 1
-    if not is_case or len(cases) < _FEWEST_TELLING or is_identifier or not could_name_rows:
+    if not is_case or len(cases) < _FEWEST_TELLING or not could_name_rows:
+        return False
+    if is_identifier and (has_fractions or len(seconds) < len(cases)):
         return False
     warn(
         f"The rows have one value more than the header has names. The first ({firsts[0]!r}) was "
@@ -172,12 +177,6 @@ def _lacks_name_for_rows(rows: list[Row], lines: Sequence[str]) -> bool:
         f"columns, in the file or with --names and {option('header', header_row)}."
     )
     return True
-
-
-def _second_is_id(cases: list[Row]) -> bool:
-    seconds = {tidy(cell) for _, cells in cases for cell in cells[1:2]}
-    has_fractions = any(is_numeral(second) and not second.isdecimal() for second in seconds)
-    return len(seconds) == len(cases) and not has_fractions
 
 
 def _is_quoted_as_by_r(header: str, cases: list[str]) -> bool:
