@@ -11,12 +11,13 @@ import numpy as np
 import pandas as pd
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
-from cases import CASES
+from cases import CASES, FLEXIBLE_CASES
 from peers import PEERS, SkippedError
 
 import momentem
 
 REPEATS, PATIENCE = 41, 4  # runs, or as many as fit in these seconds
+OLS_A_TURN = 5
 
 
 def seconds(work):
@@ -30,13 +31,17 @@ def glm(formula, frame):
 
 
 def race(formula, frame, family):
-    """Median times, taken in turns so that a noisy machine slows both alike."""
     runs = [
         lambda: smf.ols(formula, frame).fit(),
         lambda: momentem.fit(formula, frame, family=family).bse,
     ]
     if family == "binomial":
         runs.append(lambda: glm(formula, frame).bse)
+    return median_times(runs)
+
+
+def median_times(runs):
+    """Taken in turns, so that a noisy machine slows all alike."""
     times, started = [], time.perf_counter()
     while len(times) < 3 or (len(times) < REPEATS and time.perf_counter() - started < PATIENCE):
         times.append([seconds(run) for run in runs])
@@ -79,30 +84,42 @@ def bootstrap(formula, frame, family):
         print(f"1,000 resamples on 2 workers, {label}: {took:.2f} s = {took / unit:.0f} OLS fits")
 
 
-def flexible(formula, frame, family):
-    unit, *_ = race(formula, frame, family)
-    took = np.median(
-        [seconds(lambda: momentem.fit(formula, frame, flexible=True).bse) for _ in range(5)]
+def flexible(name):
+    try:
+        formula, frame, for_ols = FLEXIBLE_CASES[name]()
+    except ModuleNotFoundError as error:
+        return f"skipped: needs {error.name}"
+    # Several OLS fits a turn, since a lone one after a long fit starts with cold caches.
+    *units, took = median_times(
+        [lambda: smf.ols(for_ols, frame).fit()] * OLS_A_TURN
+        + [lambda: momentem.fit(formula, frame, flexible=True).bse]
     )
-    print(f"A flexible fit with errors: {took:.2f} s = {took / unit:.0f} OLS fits")
+    return f"{took:.3g} s = {took / np.median(units):.1f} OLS fits"
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cases", nargs="*", choices=CASES, default=list(CASES))
     parser.add_argument("--peers", nargs="*", choices=PEERS, default=list(PEERS))
+    parser.add_argument(
+        "--flexible", nargs="*", choices=FLEXIBLE_CASES, default=list(FLEXIBLE_CASES)
+    )
+    parser.add_argument("--bootstrap", action=argparse.BooleanOptionalAction, default=True)
     parser.add_argument("--limit", type=float, default=60, help="seconds allowed to each peer")
     args = parser.parse_args()
     warnings.simplefilter("ignore")
 
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
-    print("Seconds (worst coefficient's distance from the exact answer, in standard errors)")
-    table = {name: compare(*CASES[name](), args.peers, args.limit) for name in args.cases}
-    print(pd.DataFrame(table).to_string(na_rep=""))
+    if args.cases:
+        print("Seconds (worst coefficient's distance from the exact answer, in standard errors)")
+        table = {name: compare(*CASES[name](), args.peers, args.limit) for name in args.cases}
+        print(pd.DataFrame(table).to_string(na_rep=""))
     if left_out := [name for name in PEERS if name not in args.peers]:
         print(f"Skipped on request: {', '.join(left_out)}")
-    flexible(*CASES["p3"]())
-    bootstrap(*CASES["p3"]())
+    for name in args.flexible:
+        print(f"A flexible fit with errors, {name}: {flexible(name)}", flush=True)
+    if args.bootstrap:
+        bootstrap(*CASES["p3"]())
 
 
 if __name__ == "__main__":
