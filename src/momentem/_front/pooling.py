@@ -1,6 +1,7 @@
 """`pool`: one set of estimates from the analyses of several imputations."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Sequence
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -11,8 +12,15 @@ from scipy import special
 from momentem._arguments import require_fraction
 from momentem._engine.arrays import Floats
 from momentem._errors import MomentemError
+from momentem._front.pooled_tables import is_effects_table, read_effects
+from momentem._front.result import Result
+from momentem._inference.constraints import read_equations
+from momentem._inference.hypotheses import HypothesisTest
+from momentem._inference.imputation.joint_test import joint_test
 from momentem._presentation import tables
 from momentem._table.names import list_names
+
+_LEVEL = re.compile(r"(?<![=(, ])\[.*?\](?=:|$)")  # the [T.b] of g[T.b]:x, but no list in a call
 
 
 class Pooled:
@@ -24,7 +32,15 @@ class Pooled:
         m: The number of imputations.
     """
 
-    def __init__(self, estimates: pd.DataFrame, variances: Floats, df_complete: float) -> None:
+    def __init__(
+        self,
+        estimates: pd.DataFrame,
+        variances: Floats,
+        covariances: Floats | None,
+        df_complete: float,
+    ) -> None:
+        self._estimates, self._covariances = estimates.to_numpy(), covariances
+        self._df_complete = df_complete
         found = combine(estimates.to_numpy(), variances, df_complete)
         self.params, self.bse, self.df, self.fmi = (pd.Series(v, estimates.columns) for v in found)
         self.m = len(estimates)
@@ -52,6 +68,27 @@ class Pooled:
         table = pd.DataFrame(tests | {"p": self.pvalues}).join(self.conf_int(alpha))
         return table.assign(fmi=self.fmi).set_axis(self.params.index.to_flat_index())
 
+    def wald_test(self, hypothesis: str | Sequence[str]) -> HypothesisTest:
+        """A joint test (D1) of whole terms, as in "g:h", or equations, as in "x = 0, a = 2 * b"."""
+        if self._covariances is None:
+            raise MomentemError(
+                "A joint test needs the estimates' covariances. Pool fitted models that have "
+                "cov_params, or give covariance matrices as variances=."
+            )
+        is_many = pd.api.types.is_list_like(hypothesis)
+        text = ", ".join(map(str, hypothesis)) if is_many else str(hypothesis)
+        names = [str(name) for name in self.params.index]
+        terms: dict[str, list[int]] = {}
+        for place, name in enumerate(names):
+            terms.setdefault(_LEVEL.sub("", name), []).append(place)
+        matrix, values = read_equations(text, names, terms)
+        if np.linalg.matrix_rank(matrix) < len(matrix):
+            raise MomentemError(
+                f'In "{text}", a constraint repeats or contradicts the others. Drop it.'
+            )
+        distances = self._estimates @ matrix.T - values
+        return joint_test(distances, matrix @ self._covariances @ matrix.T, self._df_complete)
+
 
 def pool(
     fits: Iterable[Any], variances: Iterable[Any] | None = None, *, df_complete: float | None = None
@@ -59,8 +96,9 @@ def pool(
     """Combine the same analysis of each imputation by Rubin's rules.
 
     Args:
-        fits: Results with `params` and `bse`, such as statsmodels'. Or else each imputation's
-            estimates, as a number, an array or a Series.
+        fits: Results with `params` and `bse`, such as momentem's or statsmodels'. Or their tables
+            from `marginal_effects` or `simple_slopes`. Or else each imputation's estimates, as a
+            number, an array or a Series.
         variances: With plain estimates: their squared standard errors, or covariance matrices.
         df_complete: The residual degrees of freedom had no value been missing. By default the
             results' own, and infinite for plain estimates.
@@ -70,25 +108,60 @@ def pool(
         raise MomentemError(
             "Pooling takes the analyses of at least 2 imputations. Draw 20 or more."
         )
+    are_tables = all(map(is_effects_table, analyses))
     are_results = all(hasattr(fit, "params") and hasattr(fit, "bse") for fit in analyses)
-    if are_results == (variances is not None):
+    if (are_tables or are_results) == (variances is not None):
         raise MomentemError(
-            "Give either fitted models that have params and bse, or estimates with variances=, "
-            "their squared standard errors."
+            "Give either fitted models that have params and bse, or tables of marginal effects or "
+            "simple slopes, or estimates with variances=, their squared standard errors."
         )
-    if variances is None:
-        estimates = _table([fit.params for fit in analyses])
-        squares = _table([fit.bse for fit in analyses], estimates.columns) ** 2
+    if are_tables:
+        estimates, found = read_effects(analyses)
+        squares, matrices = pd.DataFrame(found), [None]
+    elif are_results:
+        params, errors, matrices = map(list, zip(*map(_read_result, analyses), strict=True))
+        estimates = _table(params)
+        squares = _table(errors, estimates.columns) ** 2
     else:
-        estimates = _table(analyses)
-        squares = _table([*map(_diagonal, _listed("variances", variances))], estimates.columns)
+        estimates, matrices = _table(analyses), _listed("variances", variances)
+        squares = _table([*map(_diagonal, matrices)], estimates.columns)
     _require_usable(estimates, squares)
 
     if df_complete is None:
         df_complete = min(map(_residual_df, analyses))
     if not isinstance(df_complete, Real) or not df_complete > 0:
         raise MomentemError(f"df_complete is {df_complete!r}. Give a positive number, or np.inf.")
-    return Pooled(estimates, squares.to_numpy(), float(df_complete))
+    covariances = _covariances(matrices, squares)
+    return Pooled(estimates, squares.to_numpy(), covariances, float(df_complete))
+
+
+def _read_result(fit: Any) -> tuple[Any, Any, Any]:
+    """The estimates, the standard errors that its tests use, and any matrix of covariances."""
+    if isinstance(fit, Result):
+        return fit.params, fit.bse * fit._inference.inflation, fit.cov_params()
+    cov = fit.cov_params() if callable(getattr(fit, "cov_params", None)) else None
+    if hasattr(fit, "fe_params"):
+        # A mixed model's params go on with ratios of variances, which are far from normal.
+        fixed = len(fit.fe_params)
+        cov = cov.iloc[:fixed, :fixed] if isinstance(cov, pd.DataFrame) else None
+        return fit.fe_params, fit.bse_fe, cov
+    return fit.params, fit.bse, cov
+
+
+def _covariances(matrices: list[Any], variances: pd.DataFrame) -> Floats | None:
+    """The matrices' correlations, in the order and at the size of `variances`."""
+    names, found = variances.columns, []
+    for matrix, errors in zip(matrices, np.sqrt(variances.to_numpy()), strict=False):
+        if np.shape(matrix) != (len(names), len(names)):
+            return None
+        if isinstance(matrix, pd.DataFrame) and names.is_unique and set(matrix.index) == set(names):
+            order = matrix.index.get_indexer(names)
+            matrix = matrix.iloc[order, order]
+        matrix = np.asarray(matrix, float)
+        own = np.sqrt(np.diagonal(matrix))
+        stretch = errors / np.where(own > 0, own, 1)
+        found.append(matrix * np.outer(stretch, stretch))
+    return np.array(found)
 
 
 def _listed(name: str, given: Any) -> list[Any]:
@@ -155,6 +228,8 @@ def _require_usable(estimates: pd.DataFrame, variances: pd.DataFrame) -> None:
 
 def _residual_df(fit: Any) -> float:
     """With clustered errors, statsmodels tests on df_resid_inference."""
+    if isinstance(fit, pd.DataFrame):
+        return float(fit.attrs.get("df_resid", np.inf))
     df = getattr(fit, "df_resid_inference", None) or getattr(fit, "df_resid", None)
     return np.inf if df is None else float(df)
 

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
-from support.data import draw, knock_out, refuses
+from support.data import draw, knock_out, refuses, warns
 from support.scales import draw_kind
 
 import momentem
@@ -72,6 +72,78 @@ def test_a_multinomial_model(result):
 def test_refusals(arguments, message):
     with refuses(message):
         momentem.pool(*arguments)
+
+
+def wavy(j):
+    i = np.arange(1, 61)
+    x = np.sin(i) + 0.4 * np.cos(i * j) * (i % 5 == 0)
+    y = np.cos(2.5 * i) + 0.5 * np.sin(i) + 0.4 * (i % 3 == 1) + np.sin(i * j) * (i % 4 == 0)
+    return pd.DataFrame({"x": x, "y": y, "g": np.array([*"abc"])[i % 3]})
+
+
+@pytest.mark.parametrize("fit", [momentem.fit, lambda *model: smf.ols(*model).fit()])
+def test_the_joint_test_is_mices_d1(fit):
+    """With mice 3.15.0, and fits(f) = as.mira(lapply(1:5, function(j) lm(f, wavy(j)))):
+
+    D1(fits(y ~ x * g), fits(y ~ x + g)); D1(fits(y ~ x * g), fits(y ~ x)); and for no limit on the
+    degrees of freedom, mitml::testModels of the last pair.
+    """
+    fits = [fit("y ~ x * g", wavy(j)) for j in range(1, 6)]
+    for hypothesis, df, expected in [
+        ("x:g", None, [0.000672174484827, 2, 37.9945227067, 0.999328063257]),
+        (["g", "g:x"], None, [0.803028846477, 4, 47.0870293312, 0.529426640808]),
+        ("g, x:g", np.inf, [0.803028846477, 4, 642.574562492, 0.523463351754]),
+    ]:
+        test = momentem.pool(fits, df_complete=df).wald_test(hypothesis)
+        assert_allclose([test.statistic, test.df, test.df_denom, test.pvalue], expected, rtol=1e-6)
+
+
+@given(st.integers(2, 9), st.sampled_from([2.0, 9.0, 80.0, np.inf]), st.integers(0, 99))
+def test_a_joint_test_of_one_coefficient_is_its_t_test(m, df, seed):
+    rng = np.random.default_rng(seed)
+    q = [pd.Series(row, ["a", "b"]) for row in rng.normal(size=(m, 2))]
+    cov = pd.DataFrame([[2.0, 0.3], [0.3, 0.5]], ["b", "a"], ["b", "a"])
+    pooled = momentem.pool(q, [cov] * m, df_complete=df)
+    test = pooled.wald_test("a")
+    assert test.statistic == pytest.approx(pooled.tvalues["a"] ** 2)
+    assert 0 < test.df_denom <= df
+    with refuses("needs the estimates' covariances"):
+        momentem.pool(q, [[1, 1]] * m).wald_test("a")
+
+
+def test_our_fits_keep_their_small_sample_correction():
+    ours, theirs = [], []
+    for j in 1, 2, 3:
+        ours.append(momentem.fit("y ~ x * g", wavy(j)[:20]))
+        theirs.append(smf.ols("y ~ x * g", wavy(j)[:20]).fit())
+    expected = momentem.pool(theirs).summary()
+    assert_allclose(momentem.pool(ours).summary().loc[expected.index], expected, rtol=1e-6)
+
+
+def test_a_mixed_model_gives_its_fixed_effects(complete):
+    fit = smf.mixedlm(
+        "y ~ x", complete.assign(y=complete.y + complete.school), groups="school"
+    ).fit()
+    pooled = momentem.pool([fit, fit])
+    assert_allclose(pooled.bse, fit.bse_fe)
+    assert pooled.wald_test("x").statistic == pytest.approx(fit.tvalues["x"] ** 2)
+
+
+@pytest.mark.parametrize("probe", ["marginal_effects", "simple_slopes"])
+def test_tables_of_effects_pool_as_the_coefficients_that_they_are(probe):
+    fits = [momentem.fit("y ~ x * g", wavy(j)) for j in (1, 2, 3)]
+    expected = momentem.pool(smf.ols("y ~ x * g", wavy(j)).fit() for j in (1, 2, 3)).summary()
+    tables = [getattr(fit, probe)("x", {"g": [*"ab"]}) for fit in fits]
+    assert_allclose(momentem.pool(tables).summary().loc["g = a"], expected.loc["x"], rtol=1e-6)
+    contrasts = momentem.pool(getattr(fit, probe)("g", {"x": 0}) for fit in fits).summary()
+    assert_allclose(contrasts.iloc[0], expected.loc["g[T.b]"], rtol=1e-6)
+    if probe == "marginal_effects":
+        steps = momentem.pool(table.differences for table in tables).summary()
+        assert_allclose(steps.iloc[0], expected.loc["x:g[T.b]"], rtol=1e-6)
+    with refuses("imputation 2 has other rows"):
+        momentem.pool([tables[0], getattr(fits[1], probe)("x", {"g": [*"ac"]})])
+    with warns("different values of 'x'"):
+        momentem.pool(fit.simple_slopes("g") for fit in fits)
 
 
 def design(copy):
