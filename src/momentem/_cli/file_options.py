@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import argparse
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import momentem
 
@@ -57,7 +57,7 @@ def read_file(
     formula: str | None,
     columns: list[str] | None = None,
     *,
-    keep_all: bool = False,
+    keep_all: bool | Literal["verbatim"] = False,
 ) -> pd.DataFrame:
     options = {name: getattr(args, name) for name in _KEYWORDS.split()}
     return momentem.read(args.file, formula=formula, columns=columns, keep_all=keep_all, **options)

@@ -13,9 +13,13 @@ import pandas as pd
 
 from momentem._errors import MomentemError, warn
 from momentem._table.names import LEVEL_CODES, MOST_LISTED
+from momentem._table.stored import STORED, Stored
 from momentem._table.table import FIRST_INEXACT, Table, as_floats, is_number
+from momentem._writing.dates import counted_time
 
 _MOST_LABELS = 1000  # more levels than this are names or free text
+_STATA_VERSION = 14  # writes format 118. The library's default, 119, is for Stata/MP alone.
+_MOST_IN_STATA_BE = 2048  # variables
 
 
 class _Limits(NamedTuple):
@@ -52,24 +56,41 @@ def require_writer(suffix: str) -> ModuleType:
 def write_labelled(
     frame: pd.DataFrame, attrs: Mapping[Any, Any], imputed: list[str], suffix: str
 ) -> bytes:
-    labels, value_labels, level_codes = (
+    labels, value_labels, level_codes, from_file = (
         {str(name): entry for name, entry in attrs.get(key, {}).items()}
-        for key in ("labels", "value_labels", LEVEL_CODES)
+        for key in ("labels", "value_labels", LEVEL_CODES, STORED)
     )
+    kind = suffix[1:]
     given = [str(name) for name in frame]
     names, limits = legal_names(given, suffix), _LIMITS[suffix]
     table = Table(frame.set_axis(names, axis=1))
-    columns, titles, named_values, measures = {}, {}, {}, {}
+    columns, titles, named_values, measures, formats, missing = {}, {}, {}, {}, {}, {}
     for old, name in zip(given, names, strict=True):
-        column = table.column(name)
+        column, found = table.column(name), value_labels.get(old, {})
+        # One program's formats and codes mean nothing to the other.
+        stored = (
+            from_file[old] if old in from_file and from_file[old].kind == kind else Stored(kind)
+        )
+        formats[name], measures[name] = stored.format, "scale"
         if _is_factor(column, old in imputed):
             columns[name], found = _coded(column, level_codes.get(old, {}), suffix)
             measures[name] = "ordinal" if getattr(column.dtype, "ordered", False) else "nominal"
+        elif counted := counted_time(column, kind, stored.format):
+            columns[name], formats[name] = pd.Series(counted[0]), counted[1]
+        elif stored.missing and kind == "dta":  # numbers, and letters for the kinds of missing
+            columns[name] = column.map(lambda c: c if isinstance(c, str) else float(c)).astype(
+                object
+            )
         else:
-            columns[name], found = _plain(column), value_labels.get(old, {})
-            measures[name] = "scale" if columns[name].dtype.kind in "fM" else "nominal"
-        if suffix == ".dta":  # Stata labels whole numbers only
-            found = {int(code): text for code, text in found.items() if _fits_stata(code)}
+            columns[name] = _plain(column)
+            if columns[name].dtype == object:
+                measures[name] = "nominal"
+                formats[name] = ""  # the writer finds the width, which recoding may have changed
+        if stored.measure != "unknown":
+            measures[name] = stored.measure
+        if stored.missing:
+            missing[name] = [_as_code(entry) for entry in stored.missing]
+        found = _storable(found, columns[name], stored, kind)
         if found:
             longest = limits.longest_value_label
             named_values[name] = {code: _cut(str(text), longest) for code, text in found.items()}
@@ -82,13 +103,21 @@ def write_labelled(
 
     pyreadstat = require_writer(suffix)
     options: dict[str, Any] = {"column_labels": titles, "variable_value_labels": named_values}
+    options["variable_format"] = {name: format for name, format in formats.items() if format}
     if suffix == ".sav":
         options |= {"variable_measure": measures | {names[0]: "nominal"}, "row_compress": True}
-        options["variable_format"] = {names[0]: "F8.0"}
+        options["variable_format"][names[0]], options["missing_ranges"] = "F8.0", missing
+    else:
+        options |= {"version": _STATA_VERSION, "missing_user_values": missing}
+        if len(names) > _MOST_IN_STATA_BE:
+            warn(
+                f"The file has {len(names):,} columns, and Stata/BE opens at most "
+                f"{_MOST_IN_STATA_BE:,}. There, name those that you need: use VARLIST using FILE."
+            )
     with TemporaryDirectory() as folder:  # pyreadstat writes only to a path
         draft = Path(folder, f"data{suffix}")
         try:
-            getattr(pyreadstat, f"write_{suffix[1:]}")(pd.DataFrame(columns), str(draft), **options)
+            getattr(pyreadstat, f"write_{kind}")(pd.DataFrame(columns), str(draft), **options)
         except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError) as error:
             raise MomentemError(
                 f"The data cannot be written as {suffix} ({error}). Write a .csv instead."
@@ -120,15 +149,32 @@ def _coded(
 
 
 def _plain(column: "pd.Series[Any]") -> "pd.Series[Any]":
-    """Floats, dates or text. Whole numbers too long for a float become text."""
+    """Floats or text. Whole numbers too long for a float become text."""
     if is_number(column):
         numbers = as_floats(column)
         if column.dtype.kind not in "iu" or not (abs(numbers) >= FIRST_INEXACT).any():
             return pd.Series(numbers)
-    if isinstance(column.dtype, np.dtype) and column.dtype.kind == "M":
-        return column
     cells = column.astype(object)
     return cells.map(str).where(cells.notna(), "").astype(object)
+
+
+def _as_code(entry: Any) -> Any:
+    """pyreadstat reads a single code as a range, and cannot write text as one."""
+    return entry["lo"] if isinstance(entry, dict) and entry["lo"] == entry["hi"] else entry
+
+
+def _storable(
+    labels: Mapping[Any, str], column: "pd.Series[Any]", stored: Stored, kind: str
+) -> dict[Any, str]:
+    """SPSS labels text or numbers. Stata labels whole numbers and its letters for missing."""
+    of_text = {code: text for code, text in labels.items() if isinstance(code, str)}
+    of_numbers = {code: text for code, text in labels.items() if code not in of_text}
+    if kind == "sav":
+        return of_text if column.dtype == object else of_numbers
+    if column.dtype == object and not stored.missing:
+        return {}
+    whole = {int(code): text for code, text in of_numbers.items() if _fits_stata(code)}
+    return whole | {code: text for code, text in of_text.items() if code in stored.missing}
 
 
 def _fits_stata(code: float) -> bool:

@@ -6,15 +6,18 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from momentem._reading.encoding_guess import EncodingGuess
 from momentem._reading.formats.libraries import library
-from momentem._reading.table import Cell, Cells, RawColumn, RawTable, values_of
+from momentem._reading.table import Cell, Cells, Numbers, RawColumn, RawTable, values_of
 from momentem._reading.user_options import Request
+from momentem._reading.verbatim import Verbatim, narrowed
 from momentem._reading.words import tidy
+from momentem._table.stored import DAY, Clock, Stored, find_clock
 
 _READERS = {
     "sav": "read_sav",
@@ -23,6 +26,8 @@ _READERS = {
     "sas7bdat": "read_sas7bdat",
     "xpt": "read_xport",
 }
+_Read = TypeVar("_Read")
+_FARTHEST = 350_000 * DAY  # about 950 years, which from either program's origin is still a date
 _BAD_DATE = "holds a number that is too large or too small to be a date. Correct it in the file."
 
 
@@ -74,6 +79,41 @@ class _File:
             marked_as_scale=about.variable_measure.get(name) == "scale",
         )
 
+    def verbatim(self) -> dict[str, Verbatim]:
+        # SPSS's and Stata's dates are converted here: the library knows only some of their formats.
+        options = {"disable_datetime_conversion": self.kind in ("sav", "por", "dta")}
+        if self.kind in ("sav", "dta", "sas7bdat"):
+            options["user_missing"] = True
+        try:
+            frame, about = self.read(**options)
+        except OverflowError:  # an impossible date, which can still be carried as a number
+            frame, about = self.read(**options | {"disable_datetime_conversion": True})
+        return {tidy(self.decode(name)): self._verbatim(frame[name], about) for name in frame}
+
+    def _verbatim(self, series: "pd.Series[Any]", about: Any) -> Verbatim:
+        name = str(series.name)
+        missing = about.missing_ranges.get(name) or about.missing_user_values.get(name) or []
+        missing = [
+            {end: self._cell(code) for end, code in entry.items()}
+            if isinstance(entry, dict)
+            else entry
+            for entry in missing
+        ]
+        format = about.original_variable_types.get(name) or ""
+        if pd.api.types.infer_dtype(series) in ("floating", "integer", "mixed-integer-float"):
+            numbers = series.to_numpy(float, na_value=np.nan)
+            clock = None if missing else find_clock(self.kind, format)
+            values = _times(numbers, clock) if clock else narrowed(numbers)
+        else:
+            values = np.array([None if c == "" else self._cell(c) for c in series], object)
+        labels = about.variable_value_labels.get(name, {})
+        return Verbatim(
+            values,
+            self.decode(about.column_names_to_labels.get(name) or ""),
+            {self._cell(code): self.decode(label) for code, label in labels.items()},
+            Stored(self.kind, format, about.variable_measure.get(name, "unknown"), missing),
+        )
+
     def decode(self, text: str) -> str:
         if self.is_read_as_latin1:
             return self.guess.decode(text.encode("latin-1"), self.encoding)
@@ -84,20 +124,44 @@ class _File:
 
 
 def read_statistical(content: bytes, kind: str, request: Request) -> RawTable:
+    return _from_file(content, kind, request.encoding, lambda file: file.table(request))
+
+
+def read_statistical_verbatim(content: bytes, kind: str, request: Request) -> dict[str, Verbatim]:
+    return _from_file(content, kind, request.encoding, _File.verbatim)
+
+
+def _from_file(
+    content: bytes, kind: str, encoding: str | None, take: Callable[[_File], _Read]
+) -> _Read:
     with library("pyreadstat", kind) as pyreadstat, TemporaryDirectory() as folder:
         # Before version 1.3, pyreadstat reads only from a path.
         path = Path(folder, f"data.{kind}")
         path.write_bytes(content)
         read = partial(getattr(pyreadstat, _READERS[kind]), str(path))
         if kind == "por":  # The format has a character set of its own.
-            return _File(read, kind).table(request)
+            return take(_File(read, kind))
         try:
-            return _File(partial(read, encoding=request.encoding), kind).table(request)
+            return take(_File(partial(read, encoding=encoding), kind))
         except (pyreadstat.ReadstatError, UnicodeError):
             # One bad byte in any label stops the library, which also knows other names for
             # encodings than Python does. Latin-1 lets every byte through.
             read = partial(read, encoding="ISO-8859-1")
-            return _File(read, kind, request.encoding, is_read_as_latin1=True).table(request)
+            return take(_File(read, kind, encoding, is_read_as_latin1=True))
+
+
+def _times(numbers: Numbers, clock: Clock) -> Any:
+    """Dates or durations, unless some number is too far out to be one."""
+    if (np.abs(numbers) > _FARTHEST / clock.unit).any():
+        return numbers
+    # Whole units apart from their fractions, or a float would lose the last microseconds.
+    fraction, whole = np.modf(numbers)
+    elapsed = whole.astype("m8[us]") * clock.unit + np.rint(fraction * clock.unit).astype("m8[us]")
+    if clock.origin is None:
+        return elapsed
+    times = clock.origin + elapsed
+    days = times.astype("M8[D]")
+    return times if clock.shows_time or (times > days).any() else days.astype(object)
 
 
 def _duration(seconds: float) -> str:
