@@ -1,7 +1,8 @@
-"""Multiple imputation: `python benchmarks/imputation.py speed|agreement|coverage [DATA SETS]`."""
+"""`python benchmarks/imputation.py speed|agreement|coverage|observed|items [DATA SETS]`."""
 
 import sys
 import warnings
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -84,8 +85,65 @@ def coverage(data_sets=2000):
     print(found.agg(["mean", "sem"]).T.round(4).to_string())
 
 
+def slopes_of(frame):
+    """Least squares of y on x, z and their product, without the intercept."""
+    x, z = frame["x"].to_numpy(), frame["z"].to_numpy()
+    design = np.column_stack([np.ones(len(x)), x, z, x * z])
+    return np.linalg.lstsq(design, frame["y"].to_numpy(), rcond=None)[0][1:]
+
+
+def print_bias(errors):
+    """`errors` has a list for each row of the table. The true slopes are all 0.4."""
+    for name, found in errors.items():
+        percent = pd.DataFrame(100 * np.array(found) / 0.4, columns=["x", "z", "x:z"])
+        cells = [f"{term} {v.mean():+5.1f}% ({v.sem():.1f})" for term, v in percent.items()]
+        print(f"{name:44}", *cells, sep="  ")
+
+
+def observed(data_sets=100):
+    """What observed_only costs: the slopes' mean gap from those before any value was deleted."""
+    warnings.simplefilter("ignore", momentem.MomentemWarning)
+    shapes = {
+        "normal": lambda x: x,
+        "rating from 1 to 5": lambda x: np.rint(3 + 1.2 * x).clip(1, 5),
+        "half at a floor": lambda x: x.clip(0),
+        "skewed cost": lambda x: np.exp(0.8 * x),
+    }
+    errors = {}
+    for (shape, transform), seed in product(shapes.items(), range(int(data_sets))):
+        rng = np.random.default_rng(seed)
+        z, own, noise = rng.normal(size=(3, 500))
+        x = transform(0.3 * z + 0.95 * own)
+        x = (x - x.mean()) / x.std()
+        whole = pd.DataFrame({"x": x, "z": z, "y": 0.4 * (x + z + x * z) + noise})
+        is_lost = rng.random(500) < 0.6 * whole["z"].rank(pct=True)
+        result = momentem.fit("y ~ x * z", whole.assign(x=whole["x"].mask(is_lost)))
+        for only in False, True:
+            found = np.mean([*map(slopes_of, result.impute(3, seed=seed, observed_only=only))], 0)
+            errors.setdefault(f"{shape}, observed_only={only}", []).append(found - slopes_of(whole))
+    print_bias(errors)
+
+
+def items(data_sets=60):
+    """A score of four items as the outcome. Two are skipped more often where the first is high."""
+    warnings.simplefilter("ignore", momentem.MomentemWarning)
+    errors = {"the fit": [], "imputed items": []}
+    for seed in range(int(data_sets)):
+        rng = np.random.default_rng(seed)
+        x, z, trait = rng.normal(size=(3, 500))
+        answers = (0.4 * (x + z + x * z) + trait)[:, None] + 0.8 * rng.normal(size=(500, 4))
+        whole = pd.DataFrame(answers, columns=[*"abcd"]).assign(x=x, z=z, y=answers.mean(axis=1))
+        chances = dict.fromkeys("bc", 0.6 * whole["a"].rank(pct=True)) | {"x": 0.2}
+        gaps = {name: whole[name].mask(rng.random(500) < p) for name, p in chances.items()}
+        result = momentem.fit("mean(a, b, c, d) ~ x * z", whole.assign(**gaps))
+        copies = (c.assign(y=c[[*"abcd"]].mean(axis=1)) for c in result.impute(3, seed=seed))
+        errors["the fit"].append(result.params.to_numpy()[1:] - slopes_of(whole))
+        errors["imputed items"].append(np.mean([*map(slopes_of, copies)], 0) - slopes_of(whole))
+    print_bias(errors)
+
+
 if __name__ == "__main__":
-    shown = {"speed": speed, "agreement": agreement, "coverage": coverage}
+    shown = {run.__name__: run for run in (speed, agreement, coverage, observed, items)}
     if len(sys.argv) < 2 or sys.argv[1] not in shown:
         sys.exit(__doc__)
     shown[sys.argv[1]](*sys.argv[2:])

@@ -94,7 +94,7 @@ def test_awkward_columns_and_the_index_survive(frame, tmp_path, kind):
     frame["my note"] = "é" * 300
     frame.attrs["labels"] = {"y": "ü" * 500}
     with warns("cannot be turned back"):
-        copies = momentem.fit("y ~ np.abs(x) + z + w", frame).impute(1, seed=1)
+        copies = momentem.fit("y ~ np.abs(x) + z + w", frame).impute(1, observed_only=True)
     with warns("with as v_with, my note as my_note"):
         copies.save(path := tmp_path / f"long.{kind}")
     long, about = getattr(pyreadstat, f"read_{kind}")(str(path))

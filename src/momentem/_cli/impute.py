@@ -32,6 +32,7 @@ def add_parser(commands: Commands) -> None:
     add("-o", "--output", type=Path, required=True, metavar="FILE", help=".csv, .sav or .dta")
     add("-m", "--imputations", type=int, default=20, metavar="M", help="copies (default: 20)")
     add("--seed", type=int, help="for the same copies every time")
+    add("--observed-only", action="store_true", help="impute only values that occur in the data")
     add("--overwrite", action="store_true", help="replace the output if it exists")
     add_model_options(parser)
 
@@ -44,8 +45,9 @@ def _run(args: argparse.Namespace) -> None:
         raise MomentemError(f"-m is {args.imputations}. Give a whole number, 1 or more.")
 
     # A fault in a column of the model stops the command. Any other column is only carried along.
-    frame = read_file(args, args.formula, further_columns(args), keep_all=True)
-    copies = momentem.fit(args.formula, frame, **keywords).impute(args.imputations, seed=args.seed)
+    frame = read_file(args, args.formula, further_columns(args), keep_all="verbatim")
+    result = momentem.fit(args.formula, frame, **keywords)
+    copies = result.impute(args.imputations, seed=args.seed, observed_only=args.observed_only)
     copies.save(args.output, overwrite=args.overwrite)
     imputed = copies.imputed
     print(f"Wrote the data and {len(copies):,} imputations to {args.output} (seed {copies.seed}).")

@@ -7,10 +7,11 @@ from typing import overload
 import numpy as np
 import pandas as pd
 
-from momentem._arguments import require_count
+from momentem._arguments import require_choice, require_count
 from momentem._front.bootstrap import choose_seed, require_convergence
 from momentem._inference.fits.estimation import Estimation
 from momentem._inference.imputation.imputer import Imputer
+from momentem._inference.imputation.plausibility import warn_of_impossible
 from momentem._writing.layouts import check_target, write_imputations
 
 
@@ -25,6 +26,7 @@ class Imputations(Sequence[pd.DataFrame]):
     def __init__(self, imputer: Imputer, numbers: range, seed: int) -> None:
         self._imputer, self._numbers, self.seed = imputer, numbers, seed
         self.imputed = list(imputer.imputed)
+        self._told_of_one = self._told_of_all = False  # of impossible values
 
     def __repr__(self) -> str:
         return f"<momentem.Imputations: {len(self)} copies, seed {self.seed}>"
@@ -39,13 +41,25 @@ class Imputations(Sequence[pd.DataFrame]):
     def __getitem__(self, index: int | slice) -> "pd.DataFrame | Imputations":
         if isinstance(index, slice):
             return Imputations(self._imputer, self._numbers[index], self.seed)
-        # A stream for each copy, so that none depends on m or on the order of asking.
-        copy = self._numbers[index]
-        stream = np.random.SeedSequence(self.seed, spawn_key=(copy,))
-        return self._imputer.draw(copy, np.random.default_rng(stream))
+        copy = self._draw(self._numbers[index])
+        if not (self._told_of_one or self._told_of_all):
+            self._told_of_one = warn_of_impossible(self._imputer.impossible(copy), "this copy")
+        return copy
 
     def __iter__(self) -> Iterator[pd.DataFrame]:
-        return map(self.__getitem__, range(len(self)))
+        counts = []
+        for number in self._numbers:
+            copy = self._draw(number)
+            counts += self._imputer.impossible(copy)
+            if number == self._numbers[-1] and not self._told_of_all:
+                where = f"the {len(self):,} copies" if len(self) > 1 else "this copy"
+                self._told_of_all = warn_of_impossible(counts, where)
+            yield copy
+
+    def _draw(self, number: int) -> pd.DataFrame:
+        # A stream for each copy, so that none depends on m or on the order of asking.
+        stream = np.random.SeedSequence(self.seed, spawn_key=(number,))
+        return self._imputer.draw(number, np.random.default_rng(stream))
 
     @staticmethod
     def check_path(path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
@@ -57,8 +71,11 @@ class Imputations(Sequence[pd.DataFrame]):
         write_imputations(path, self._imputer.original(), self, self._imputer.imputed, overwrite)
 
 
-def draw_imputations(estimation: Estimation, m: int, seed: int | None) -> Imputations:
+def draw_imputations(
+    estimation: Estimation, m: int, seed: int | None, observed_only: bool
+) -> Imputations:
+    require_choice("observed_only", observed_only, (True, False))
     require_count("m", m, 1)
     seed = choose_seed(seed)
     require_convergence(estimation)
-    return Imputations(Imputer(estimation), range(m), seed)
+    return Imputations(Imputer(estimation, observed_only), range(m), seed)

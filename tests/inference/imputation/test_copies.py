@@ -109,9 +109,10 @@ def test_other_kinds_of_table_come_back_as_pandas(frame):
 
 def test_whole_numbers_are_rounded_and_the_user_is_told(frame):
     frame["x"] = (2 * frame["x"] + 4).round().clip(0)
-    exact = momentem.fit(FORMULA, frame).impute(1, seed=1)[0]["x"]
+    with warns("impossible"):
+        exact = momentem.fit(FORMULA, frame).impute(1, seed=1)[0]["x"]
     frame = frame.astype({"x": "UInt8"})
-    with warns("x has the type UInt8, so its imputed values are rounded"):
+    with warns("impossible"), warns("x has the type UInt8, so its imputed values are rounded"):
         (copy,) = momentem.fit(FORMULA, frame).impute(1, seed=1)
     check_kept(copy, frame, "yxz")
     assert_allclose(copy["x"].astype(float), exact.round().clip(0))
@@ -150,6 +151,7 @@ def test_a_draw_beyond_the_transformation_takes_the_nearest_observed_value(frame
         assert copies[0]["x"].min() == frame["x"].min()
 
 
+@pytest.mark.filterwarnings("ignore:Some imputed values")
 @pytest.mark.parametrize("term", ["np.abs(x)", "I(x > 0)", "np.floor(2 * x)", "np.maximum(x, -1)"])
 def test_what_cannot_be_undone_gets_a_column(frame, term):
     result = momentem.fit(f"y ~ {term} + z", frame)
@@ -184,12 +186,10 @@ def test_a_score_as_the_outcome_gets_a_column_and_a_score_as_predictor_its_items
     frame = knock_out(frame, seed=3, v=0.2)
     with warns("counts as missing"):
         result = momentem.fit("mean(y, v) ~ center(mean(x, z)) * w", frame)
-    with warns("The gaps in 'y', 'v' remain"):
-        (copy,) = result.impute(1, seed=1)
+    (copy,) = result.impute(1, seed=1)
     score = copy.pop("mean(y, v)")
-    check_kept(copy, frame, "xz")
-    assert_allclose(score[frame.y.notna() & frame.v.notna()], ((frame.y + frame.v) / 2).dropna())
-    assert score.notna().all()
+    check_kept(copy, frame, "xzyv")
+    assert_allclose(score, (copy.y + copy.v) / 2)
 
 
 def test_rows_that_the_fit_left_out_are_completed(frame):

@@ -73,7 +73,10 @@ def warn_of_lost_rows(label: str, outcome: Variable, predictors: VariablesInUse)
             f"{shared[0]}, in the form that the formula gives it, as in I(post - pre) ~ pre."
         )
     else:
-        remedy = "To use them, make the outcome a column, such as the mean of the items answered."
+        remedy = (
+            "To use them, make the outcome a column, such as the mean of the items answered, or "
+            "pool the fits of copies from impute(), which fills in the missing columns."
+        )
     warn(
         f"The outcome {label} counts as missing in {lost:,} {plural('row', lost)} with some of "
         f"its columns but not {' or '.join(gaps[:_MOST_NAMED])}. That biases the estimates if the "

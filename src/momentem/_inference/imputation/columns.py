@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -15,9 +15,25 @@ from momentem._inference.imputation.inversion import Inverse, find_inverse
 from momentem._inference.imputation.values import has_levels
 from momentem._model.specification import Specification
 from momentem._table.names import list_names
-from momentem._table.table import Table, is_number
+from momentem._table.table import Table, as_floats, is_number
 
 Cells = Any  # a column without its index: an array of NumPy's or of pandas'
+
+
+class Donors(NamedTuple):
+    """A column's distinct observed values, in rising order, and a row that has each."""
+
+    values: Floats
+    rows: Ints
+
+    @classmethod
+    def among(cls, column: Floats, rows: Ints) -> Self:
+        rows = rows[~np.isnan(column[rows])]
+        values, firsts = np.unique(column[rows], return_index=True)
+        return cls(values, rows[firsts])
+
+    def nearest(self, drawn: Floats) -> Ints:
+        return self.rows[np.searchsorted((self.values[:-1] + self.values[1:]) / 2, drawn)]
 
 
 @dataclass(frozen=True)
@@ -34,17 +50,20 @@ class Destination(ABC):
 class Numbers(Destination):
     given: Cells
     inverse: Inverse | None
+    donors: Donors | None  # if only observed values may be taken
 
     def filled(self, values: Floats) -> Cells:
         cells, drawn = self.given.copy(), values[self.rows]
         if self.inverse:
             drawn, is_exact = self.inverse(self.rows, drawn)
-            if not is_exact.all():
+            if not is_exact.all() and self.donors is None:
                 warn(
                     f"Some draws for {self.name} lie outside what its transformation can give, as "
                     "a negative square root does. They got the nearest observed value. If that is "
                     "common, add the transformed variable to the data as a column and impute that."
                 )
+        if self.donors is not None:
+            return with_donors(cells, self.rows, self.donors.nearest(drawn))
         if cells.dtype.kind in "iub":
             drawn = np.rint(drawn).clip(*_limits(cells.dtype))
         is_numpy = isinstance(cells, np.ndarray)
@@ -67,8 +86,12 @@ class Levels(Destination):
 class NewColumn(Destination):
     levels: tuple[Level, ...]
     is_factor: bool
+    observed_only: bool
 
     def filled(self, values: Floats) -> Cells:
+        if self.observed_only:
+            donors = Donors.among(values, np.delete(np.arange(len(values)), self.rows))
+            values = with_donors(values, self.rows, donors.nearest(values[self.rows]))
         if not self.levels:
             return values
         codes = np.nan_to_num(values, nan=-1).astype(int)
@@ -77,7 +100,12 @@ class NewColumn(Destination):
 
 
 def choose_destination(
-    spec: Specification, variable: Variable, table: Table, used: Ints, rows: Ints
+    spec: Specification,
+    variable: Variable,
+    table: Table,
+    used: Ints,
+    rows: Ints,
+    observed_only: bool,
 ) -> Destination:
     """`table` has all the user's rows, and `used` are those of the fit."""
     gaps = [name for name in variable.sources if table.missing(name)[rows].any()]
@@ -85,20 +113,35 @@ def choose_destination(
     taken = {name for v in spec.variables for name in v.sources if variable is spec.final.outcome}
     left = [name for name in gaps if name not in taken]
     if len(gaps) == len(left) == 1 and variable.by_row:
-        find = _levels if has_levels(spec, variable) else _numbers
-        if found := find(spec, variable, gaps[0], table, used, rows):
+        found: Destination | None
+        if has_levels(spec, variable):
+            found = _levels(spec, variable, gaps[0], table, used, rows)
+        else:
+            found = _numbers(spec, variable, gaps[0], table, used, rows, observed_only)
+        if found:
             return found
 
-    label = name = spec.final.label if variable is spec.final.outcome else variable.name
-    while name in table.names:
-        name += "_"
+    column = new_column(spec, variable, table, rows, observed_only)
     remaining = f" The gaps in {list_names(left)} remain." if left else ""
     warn(
-        f"{label} cannot be turned back into {list_names(left or gaps)}, so its imputations are in "
-        f"a new column, {name!r}. Analyse that column.{remaining}"
+        f"{_label(spec, variable)} cannot be turned back into {list_names(left or gaps)}, so its "
+        f"imputations are in a new column, {column.name!r}. Analyse that column.{remaining}"
     )
+    return column
+
+
+def new_column(
+    spec: Specification, variable: Variable, table: Table, rows: Ints, observed_only: bool
+) -> NewColumn:
+    name = _label(spec, variable)
+    while name in table.names:
+        name += "_"
     levels = variable.levels if has_levels(spec, variable) else ()
-    return NewColumn(name, rows, levels, variable.categorical)
+    return NewColumn(name, rows, levels, variable.categorical, observed_only)
+
+
+def _label(spec: Specification, variable: Variable) -> str:
+    return spec.final.label if variable is spec.final.outcome else variable.name
 
 
 def cells_of(column: "pd.Series[Any]") -> Cells:
@@ -112,7 +155,13 @@ def with_donors(cells: Cells, rows: Ints, donors: Ints) -> Cells:
 
 
 def _numbers(
-    spec: Specification, variable: Variable, name: str, table: Table, used: Ints, rows: Ints
+    spec: Specification,
+    variable: Variable,
+    name: str,
+    table: Table,
+    used: Ints,
+    rows: Ints,
+    observed_only: bool,
 ) -> Numbers | None:
     inverse = None
     if variable.code is not None:
@@ -121,12 +170,19 @@ def _numbers(
         if inverse is None:
             return None
     is_count = variable is spec.final.outcome and spec.final.family.takes == "counts"
-    if (dtype := table.identifiers(name).dtype).kind in "iub" and not is_count:
+    column = table.identifiers(name)
+    if not (is_count or observed_only):
+        warn_of_rounding(name, column.dtype)
+    donors = Donors.among(as_floats(table.column(name)), used) if observed_only else None
+    return Numbers(name, rows, cells_of(column), inverse, donors)
+
+
+def warn_of_rounding(name: str, dtype: Any) -> None:
+    if dtype.kind in "iub":
         warn(
             f"{name} has the type {dtype}, so its imputed values are rounded, which weakens its "
             "correlations a little. For exact draws, convert the column to float before the fit."
         )
-    return Numbers(name, rows, cells_of(table.identifiers(name)), inverse)
 
 
 def _levels(

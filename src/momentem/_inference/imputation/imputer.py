@@ -21,7 +21,14 @@ from momentem._inference.imputation.columns import (
     NewColumn,
     cells_of,
     choose_destination,
+    new_column,
     with_donors,
+)
+from momentem._inference.imputation.items import Items, find_items
+from momentem._inference.imputation.plausibility import (
+    Impossible,
+    belongs_to_clusters,
+    count_impossible,
 )
 from momentem._inference.imputation.values import (
     arrange,
@@ -31,16 +38,20 @@ from momentem._inference.imputation.values import (
 )
 from momentem._model.build import Model
 from momentem._model.specification import Specification
-from momentem._table.table import Table
+from momentem._table.names import list_names
+from momentem._table.table import Table, as_floats, is_number
 
 # How near a refit gets to its maximum, in standard errors over all parameters together. Stopping
 # there narrows the spread of the parameters by about 1%.
 TOL = 0.1
 MOST_ATTEMPTS = 10  # a refit that fails so often in a row would bias the draws that succeed
+# Turns of drawing an outcome's items and then the predictors. Each at least halves what the
+# predictors keep of their first draw, made without the items, unless most items are missing.
+_TURNS = 5
 
 
 class Imputer:
-    def __init__(self, estimation: Estimation) -> None:
+    def __init__(self, estimation: Estimation, observed_only: bool) -> None:
         model = estimation.model
         self._spec, self._clusters = model.spec, model.clusters
         self._frame = model.table.copy_of_data()
@@ -52,12 +63,20 @@ class Imputer:
         self._parts = [Part(model.sample, used[model.rows.order])]
         self._parts += weightless_part(model.spec, table, ~is_used & ~is_blank)
         drawn = np.sort(np.concatenate([part.positions for part in self._parts]))
+        self._items = find_items(model.spec, table, used, drawn, observed_only)
+        items = [*self._items.destinations.values()] if self._items else []
         self._destinations: dict[int, Destination] = {}
         for number, variable in enumerate(model.spec.modelled):
-            if (rows := drawn[missing_rows(table, variable.sources)[drawn]]).size:
+            rows = drawn[missing_rows(table, variable.sources)[drawn]]
+            if number == 0 and self._items:
+                if self._items.shows_outcome:
+                    self._destinations[0] = new_column(model.spec, variable, table, rows, False)
+            elif rows.size:
                 self._destinations[number] = choose_destination(
-                    model.spec, variable, table, used, rows
+                    model.spec, variable, table, used, rows, observed_only
                 )
+        self._targets = {d.name: d.rows for d in [*items, *self._destinations.values()]}
+        _warn_of_cluster_variables(model, table.only(is_used))
 
         self._blank = np.flatnonzero(is_blank)
         self._new = {n: d for n, d in self._destinations.items() if isinstance(d, NewColumn)}
@@ -65,7 +84,7 @@ class Imputer:
         self._names = table.names + added
         self._header = self._frame.columns.append(pd.Index(added)) if added else self._frame.columns
         self._given = [cells_of(column) for _, column in self._frame.items()] + [None] * len(added)
-        filled = {destination.name for destination in self._destinations.values()}
+        filled = set(self._targets)
         if self._blank.size:
             filled |= {n for n in source_columns(model.spec) if not table.missing(n)[used].any()}
         self.imputed = sorted(filled, key=self._names.index)
@@ -73,8 +92,11 @@ class Imputer:
     def draw(self, copy: int, generator: np.random.Generator) -> pd.DataFrame:
         with one_blas_thread():
             weight, filler = self._draw_parameters(copy, generator)
-            values = self._draw_values(filler, generator)
-        filled = {d.name: d.filled(values[number]) for number, d in self._destinations.items()}
+            values, terms = self._draw_values(self._parts, filler, generator)
+            filled: dict[str, Cells] = {}
+            if self._items:
+                filled, values = self._draw_items(self._items, terms, weight, filler, generator)
+        filled |= {d.name: d.filled(values[number]) for number, d in self._destinations.items()}
         if self._blank.size:
             # A row with nothing observed is one more draw from the population.
             rows = self._parts[0].positions
@@ -83,6 +105,22 @@ class Imputer:
                 cells = filled.get(name, self._given[self._names.index(name)])
                 filled[name] = with_donors(cells, self._blank, donors)
         return self._assemble(filled)
+
+    def impossible(self, copy: pd.DataFrame) -> list[Impossible]:
+        """For each column of continuous draws."""
+        spec, counts = self._spec, []
+        # An outcome that is computed from items is as possible as they are.
+        is_checked = spec.final.is_continuous and not self._items
+        unchecked = (
+            None if is_checked or 0 not in self._destinations else self._destinations[0].name
+        )
+        for name, rows in self._targets.items():
+            column = copy.iloc[:, self._names.index(name)]
+            if name != unchecked and is_number(column):
+                values, rows = as_floats(column), np.concatenate([rows, self._blank])
+                observed = np.delete(values, rows)
+                counts.append(count_impossible(name, observed[~np.isnan(observed)], values[rows]))
+        return counts
 
     def original(self) -> pd.DataFrame:
         """The data with their gaps, and with what is observed of any column that the copies add."""
@@ -122,11 +160,14 @@ class Imputer:
             "Raise max_iter, or simplify the model."
         )
 
-    def _draw_values(self, filler: Filler, generator: np.random.Generator) -> Floats:
-        """The modelled variables × the user's rows."""
-        spec = self._spec
-        values = np.full((len(spec.modelled), len(self._frame)), np.nan)
-        for sample, positions in self._parts:
+    def _draw_values(
+        self, parts: "list[Part]", filler: Filler, generator: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        """The modelled variables × the user's rows; and for items, those rows × the terms."""
+        spec, size = self._spec, len(self._frame)
+        values = np.full((len(spec.modelled), size), np.nan)
+        terms = np.zeros((size, len(spec.final.design.basis) if self._items else 0))
+        for sample, positions in parts:
             cases, rows = sample, positions
             if sample.n_complete < sample.n_rows:
                 completed = filler.complete(sample, 1, generator)
@@ -135,7 +176,50 @@ class Imputer:
             values[:, rows] = decode(spec, cases)
             if 0 in self._new and spec.final.is_continuous:
                 values[0, rows] = outcome_as_written(spec, cases)
-        return values
+            if self._items:
+                terms[rows] = spec.system.final.regression.at(cases.known, cases.x)
+        return values, terms
+
+    def _draw_items(
+        self,
+        items: Items,
+        terms: Floats,
+        weight: Floats,
+        filler: Filler,
+        generator: np.random.Generator,
+    ) -> tuple[dict[str, Cells], Floats]:
+        """The outcome's columns given the predictors, and those given the outcome, in turns."""
+        by_row = np.zeros(len(self._frame))
+        by_row[self._parts[0].positions] = weight
+        is_drawn, state = np.isin(np.arange(len(by_row)), items.rows), items.start()
+        for _ in range(_TURNS):
+            state = items.redraw(state, terms, by_row, generator)
+            filled = items.filled(state)
+            columns = {n: self._given[self._names.index(n)] for n in source_columns(self._spec)}
+            table = Table(columns | filled).only(is_drawn)
+            rows = arrange(self._spec, table)
+            part = Part(rows.sample, items.rows[rows.order])
+            values, terms = self._draw_values([part], filler, generator)
+        if missing_rows(table, self._spec.final.outcome.sources).any():
+            warn(
+                f"In some rows the imputed columns gave no possible {self._spec.final.label}. They "
+                "keep their gaps, and the outcome is drawn in a column of its own. Analyse that."
+            )
+        return filled, values
+
+
+def _warn_of_cluster_variables(model: Model, table: Table) -> None:
+    if model.clusters is None:
+        return
+    clusters = model.clusters[np.argsort(model.rows.order)]
+    gaps = [name for name in source_columns(model.spec) if table.missing(name).any()]
+    if names := [name for name in gaps if belongs_to_clusters(table.column(name), clusters)]:
+        warn(
+            f"The observed values of {list_names(names)} never differ within a cluster, but each "
+            "row is imputed on its own, so the imputed ones will. Before the fit, copy a cluster's "
+            "known value to its other rows. Where it has none, impute from a table with one row "
+            "for each cluster."
+        )
 
 
 def _require_unchanged(model: Model, table: Table) -> None:
