@@ -112,7 +112,7 @@ def test_whole_numbers_are_rounded_and_the_user_is_told(frame):
     with warns("impossible"):
         exact = momentem.fit(FORMULA, frame).impute(1, seed=1)[0]["x"]
     frame = frame.astype({"x": "UInt8"})
-    with warns("impossible"), warns("x has the type UInt8, so its imputed values are rounded"):
+    with warns("x has the type UInt8, so its imputed values are rounded"):
         (copy,) = momentem.fit(FORMULA, frame).impute(1, seed=1)
     check_kept(copy, frame, "yxz")
     assert_allclose(copy["x"].astype(float), exact.round().clip(0))

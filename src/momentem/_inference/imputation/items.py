@@ -79,7 +79,7 @@ class Items:
         self._terms = [not own.intersection(term) for term in spec.final.design.basis]
 
     def start(self) -> Floats:
-        return np.nan_to_num(self._given)
+        return np.where(self._gaps, 0.0, self._given)
 
     def redraw(
         self, values: Floats, terms: Floats, weight: Floats, generator: np.random.Generator
@@ -103,7 +103,7 @@ class Items:
                     drawn = generator.normal(mean, precision[j, j] ** -0.5)
                 errors[gaps, j] += drawn - values[gaps, j]
                 values[gaps, j] = drawn
-        return np.asarray(values)
+        return values
 
     def filled(self, values: Floats) -> dict[str, Cells]:
         """A row whose draws give no outcome, as in the log of a negative difference, keeps gaps."""
