@@ -58,7 +58,9 @@ class Probing(ABC):
         predictor. An ordinal outcome has a row for each level, unless `level` picks one.
         """
         on, intervals = self._scale(scale, level), partial(self._probe, alpha=alpha)
-        return noted_slopes(*probes.simple_slopes(self._predictors, focal, at, on, intervals), on)
+        table = noted_slopes(*probes.simple_slopes(self._predictors, focal, at, on, intervals), on)
+        self._note_df(table)
+        return table
 
     def marginal_effects(
         self,
@@ -82,7 +84,9 @@ class Probing(ABC):
         )
         on, intervals = self._scale(scale, level), partial(self._average, alpha=alpha)
         found = marginal_effects(estimation, self._predictors, focal, at, on, intervals)
-        return noted_effects(*found, on, self._estimates)
+        effects = noted_effects(*found, on, self._estimates)
+        self._note_df(effects, effects.differences)
+        return effects
 
     def johnson_neyman(
         self,
@@ -144,6 +148,11 @@ class Probing(ABC):
             usual = f"A saved result holds no rows, which {purpose} needs. Fit the data again."
             raise MomentemError(refusal or usual)
         return self._source
+
+    def _note_df(self, *tables: pd.DataFrame) -> None:
+        """For `pool`. A bootstrap's intervals have no degrees of freedom."""
+        for table in tables:
+            table.attrs["df_resid"] = getattr(self, "df_resid", float("inf"))
 
     def _scale(self, scale: Scale, level: Level | None) -> OutcomeScale:
         return OutcomeScale(self._view.equation, scale, level)

@@ -329,9 +329,14 @@ class Result(Probing):
         refusal = "A saved result holds no rows to resample. Fit the data again."
         return run_bootstrap(self._with_rows("bootstrap", refusal), n, seed, n_jobs)
 
-    def impute(self, m: int = 20, *, seed: int | None = None) -> Imputations:
-        """`m` copies of the data, in which the model's variables have no missing values."""
-        return draw_imputations(self._with_rows("impute"), m, seed)
+    def impute(
+        self, m: int = 20, *, seed: int | None = None, observed_only: bool = False
+    ) -> Imputations:
+        """`m` copies of the data, in which the model's variables have no missing values.
+
+        With `observed_only`, each draw becomes the nearest value that its column has in the data.
+        """
+        return draw_imputations(self._with_rows("impute"), m, seed, observed_only)
 
     def sensitivity(
         self, variable: str, shifts: Sequence[float] | None = None, *, alpha: float = 0.05

@@ -32,6 +32,7 @@ from momentem._model.rows import Rows, arrange_rows
 from momentem._model.specification import Specification, WrittenEquation
 from momentem._model.survey import read_clusters, read_weights, require_two_clusters
 from momentem._table.names import FROM_FILE
+from momentem._table.stacks import warn_of_stack
 from momentem._table.table import Table, as_floats, is_number
 
 
@@ -92,6 +93,7 @@ class ModelBuilder:
         weight[kept] = read_weights(table if kept.all() else table.only(kept), weights)
         kept = weight > 0
         table = table if kept.all() else table.only(kept)
+        warn_of_stack(table)
         self.weight = weight[kept] / weight[kept].mean()
         self.cluster = None if cluster is None else (cluster, read_clusters(table, cluster))
         self.outcomes, self.predictors = (
