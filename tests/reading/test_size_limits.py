@@ -36,9 +36,9 @@ def test_the_limits_are_those_of_the_manual(packed, limit):
         expansion.check_expansion(limit + 1, packed, "")
 
 
-def test_an_archive_in_an_archive_is_judged_by_the_outer_size():
+def test_a_repeated_row_is_refused_early():
     with pytest.raises(MomentemError, match=r"more than 100 MB.*Unpack"):
-        read(io.BytesIO(zipped(gzip.compress(MEGABYTE) * 5000)))
+        read(io.BytesIO(gzip.compress(MEGABYTE) * 5000))
 
 
 @pytest.mark.usefixtures("limit_of_a_megabyte")

@@ -10,10 +10,11 @@ NUMBER_BYTES = 8
 
 
 def check_expansion(size: int, packed_size: int, remedy: str) -> None:
-    """Refuse a file of `packed_size` bytes that is known to expand to `size` or more."""
+    """Refuse a file of which `packed_size` bytes are known to expand to `size` or more."""
     limit = min(_MOST_BYTES, max(_ALWAYS_ALLOWED, _MOST_RATIO * packed_size))
     if size > limit:
         raise MomentemError(
-            f"The file expands to more than {limit // _MEGABYTE:,} MB, which is the limit for a "
-            f"compressed file of its size. {remedy}"
+            f"The file expands to more than {limit // _MEGABYTE:,} MB. The limit is "
+            f"{_MOST_BYTES // _MEGABYTE:,} MB, or {_ALWAYS_ALLOWED // _MEGABYTE} MB for data that "
+            f"were compressed more than {_MOST_RATIO} times. {remedy}"
         )

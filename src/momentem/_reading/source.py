@@ -117,7 +117,7 @@ def _unpack(content: Content, kind: str, packed_size: int) -> bytes | None:
     """What the archive holds. None for an Excel workbook, which is a zip archive too."""
     if kind != "zip":
         with library(_DECOMPRESSORS[kind], kind) as module, opened(content) as file:
-            return _read_to_limit(module.open(file), packed_size)
+            return _read_to_limit(module.open(file), file, packed_size)
     with library("zipfile", "zip or .xlsx") as zipfile, opened(content) as file:
         archive = zipfile.ZipFile(file)
         members = archive.namelist()
@@ -132,16 +132,17 @@ def _unpack(content: Content, kind: str, packed_size: int) -> bytes | None:
             return None
         member = archive.getinfo(_data_file(members))
         check_expansion(member.file_size, packed_size, _UNPACK)
-        return _read_to_limit(archive.open(member), packed_size)
+        return _read_to_limit(archive.open(member), file, packed_size)
 
 
-def _read_to_limit(stream: BinaryIO, packed_size: int) -> bytes:
+def _read_to_limit(stream: BinaryIO, packed: BinaryIO, packed_size: int) -> bytes:
     """A block at a time, since gzip, bzip2 and xz do not begin by stating their size."""
     unpacked = io.BytesIO()
     with stream:
         while block := stream.read(_BLOCK):
             unpacked.write(block)
-            check_expansion(unpacked.tell(), packed_size, _UNPACK)
+            # Judged by the part used so far, so that the worst files are refused soonest.
+            check_expansion(unpacked.tell(), min(packed.tell(), packed_size), _UNPACK)
     return unpacked.getvalue()
 
 
