@@ -12,6 +12,7 @@ from momentem._errors import MomentemError
 from momentem._formula import expressions
 from momentem._formula.factors import FactorReader
 from momentem._formula.outcomes.continuous import Outcome
+from momentem._formula.outcomes.label_order import evident_order
 from momentem._formula.syntax.arguments import FACTORS, unwrap
 from momentem._formula.variables.in_use import STANDARDISERS
 from momentem._formula.variables.variable import Level, Variable, as_level, require_listed
@@ -86,7 +87,7 @@ def _require_few(label: str, levels: int, takes: str) -> None:
         raise MomentemError(
             f"A binary outcome has two values, and {label} has {levels:,}. Set any code for "
             "missing to NaN, name the event, as in I(y == 'yes') ~ ..., or use "
-            'family="ordinal". For successes out of trials, give each trial a row.'
+            'family="ordinal". For successes out of trials, write cbind(successes, failures).'
         )
     if levels > MOST_LEVELS:
         raise MomentemError(
@@ -115,9 +116,24 @@ def _require_an_order(label: str, tree: ast.expr, found: Variable, table: Table)
     words = [level for level in found.levels if isinstance(level, str)]
     if len(words) > 2 and words in (sorted(words), sorted(words, key=str.casefold)):
         raise MomentemError(
-            f"The levels of {label} have no order but the alphabet's. Give it in the formula, as "
-            f"in C({label}, levels={words}) ~ ..., or make the column an ordered Categorical."
+            f"The levels of {label} have no order but the alphabet's. {_how_to_order(tree, words)}"
         )
+
+
+def _how_to_order(tree: ast.expr, words: list[str]) -> str:
+    """A list that can be pasted is offered only if it is right."""
+    inside = unwrap(tree)
+    if isinstance(inside, ast.Call) and expressions.called(inside) in FACTORS:
+        inside = inside.args[0]
+    opening = expressions.display(ast.Call(ast.Name("C"), [inside], [])).removesuffix(")")
+    otherwise = "or make the column an ordered Categorical."
+    if order := evident_order(words):
+        return f"Give it in the formula, as in {opening}, levels={order}) ~ ..., {otherwise}"
+    shown = " / ".join(words)
+    return (
+        f"Put them in order yourself, as in {opening}, levels=[<lowest>, ..., <highest>]) ~ ..., "
+        f"{otherwise} In no particular order, they are {shown}."
+    )
 
 
 def _require_rows(label: str, empty: list[Level]) -> None:
