@@ -8,7 +8,7 @@ from momentem._cli.file_options import split_names
 
 _KEYWORDS = (
     "family link flexible components method integrator grid_points auxiliary weights cluster "
-    "cov_type use_t starts tol max_iter"
+    "strata freq_weights cov_type use_t starts tol max_iter"
 )
 
 
@@ -35,6 +35,8 @@ def add_model_options(parser: argparse.ArgumentParser) -> None:
     )
     add("--weights", metavar="COLUMN", help="sampling weights")
     add("--cluster", metavar="COLUMN", help="cluster labels")
+    add("--strata", metavar="COLUMN", help="strata; cluster labels may start again in each")
+    add("--freq-weights", metavar="COLUMN", help="how many identical cases each row stands for")
     add("--cov-type", choices=["observed", "robust"], help="robust is the sandwich")
     add("--normal", dest="use_t", action="store_false", help="no small-sample correction")
 
@@ -56,4 +58,5 @@ def model_keywords(args: argparse.Namespace) -> dict[str, Any]:
 
 def further_columns(args: argparse.Namespace) -> list[str]:
     """Those that the model uses beside its formula's."""
-    return [*(args.auxiliary or []), *filter(None, [args.weights, args.cluster])]
+    survey = [args.weights, args.cluster, args.strata, args.freq_weights]
+    return [*(args.auxiliary or []), *filter(None, survey)]

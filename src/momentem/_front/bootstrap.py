@@ -12,7 +12,6 @@ from momentem._engine.arrays import Floats
 from momentem._errors import MomentemError, warn
 from momentem._front.probing import Probing
 from momentem._inference.fits.estimation import Estimation
-from momentem._inference.fits.sandwich import by_unit
 from momentem._inference.intervals import Contrasts, Curved, Intervals, ratio
 from momentem._inference.probing.marginal import Averages
 
@@ -66,9 +65,11 @@ class Bootstrap(Probing):
         draws = self._view.coefficients.at(self._values)
         bias = special.ndtri((draws < found.estimate).mean(axis=0))
         # The infinitesimal jackknife: each unit's influence stands in for a refit without it.
-        influence = by_unit(self._estimation.influence(), self._estimation.model.clusters)
+        sampling = self._estimation.model.sampling
+        influence = sampling.by_unit(self._estimation.influence())
         influence = influence[:, self._view.places] @ self._view.coefficients.matrix.T
-        acceleration = ((influence / np.linalg.norm(influence, axis=0)) ** 3).sum(axis=0) / 6
+        cubes = (influence / np.linalg.norm(influence, axis=0)) ** 3
+        acceleration = sampling.draws**-0.5 @ cubes / 6
         z = bias + special.ndtri([[alpha / 2], [1 - alpha / 2]])
         if not np.isfinite(bias).all() or (acceleration * z >= 1).any():
             raise MomentemError(
@@ -137,10 +138,9 @@ def run_resamples(
 
     model = estimation.model
     refitter = estimation.refitter(max(estimation.estimates.options.tol, RESAMPLE_TOL))
-    unit = model.rows.order if model.clusters is None else model.clusters
-    size = min(MOST_IN_A_TASK, max(1, ROWS_IN_A_TASK // len(unit)))
+    size = min(MOST_IN_A_TASK, max(1, ROWS_IN_A_TASK // model.sample.n_rows))
     batches = (range(n)[start : start + size] for start in range(0, n, size))
-    tasks = (delayed(refitter.resample)(unit, seed, numbers) for numbers in batches)
+    tasks = (delayed(refitter.resample)(model.sampling, seed, numbers) for numbers in batches)
     # Some back ends, such as multiprocessing, hand nothing back until every task is done.
     streams = get_active_backend()[0].supports_return_generator
     outcomes: list[Floats | str] = []

@@ -11,13 +11,14 @@ from momentem._arguments import require_choice, require_count
 from momentem._engine import families
 from momentem._engine.family import family_class
 from momentem._engine.threads import one_blas_thread
-from momentem._errors import MomentemError, keep_warnings
+from momentem._errors import MomentemError, keep_warnings, warn
 from momentem._front.result import Result
 from momentem._inference.fits.fit_warnings import diagnose
 from momentem._inference.fits.flexible import Flexible
 from momentem._inference.fits.maximum_likelihood import MaximumLikelihood
 from momentem._inference.options import CovType, FamilyName, Integrator, Link, Method, Options
-from momentem._model.build import ModelBuilder
+from momentem._model.build import Model, ModelBuilder
+from momentem._model.survey import SurveyColumns
 
 _MOST_CENTRINGS = 100  # only a guard against means that never settle
 
@@ -36,6 +37,8 @@ def fit(
     auxiliary: str | Sequence[str] | None = None,
     weights: str | None = None,
     cluster: str | None = None,
+    strata: str | None = None,
+    freq_weights: str | None = None,
     cov_type: CovType | None = None,
     use_t: bool = True,
     starts: int | None = None,
@@ -57,7 +60,9 @@ def fit(
         auxiliary: Columns that help to predict the missing values, but get no coefficient.
         weights: The column of sampling weights.
         cluster: The column of cluster labels.
-        cov_type: "observed" information, or the "robust" sandwich, which weights and cluster imply.
+        strata: The column of a survey's strata. Cluster labels may start again in each.
+        freq_weights: The column that says how many identical cases each row stands for.
+        cov_type: "observed" information, or the "robust" sandwich, which a survey's design implies.
         use_t: Whether tests and intervals take the small-sample correction, or are normal.
         starts: How many starting values to try. By default, several if few rows are complete.
         tol: The distance to the maximum at which EM stops, in standard errors of a single row.
@@ -67,13 +72,16 @@ def fit(
         MomentemError: If the input cannot be fitted. The message says why, and what to do.
     """
     if cov_type is None:
-        cov_type = "observed" if weights is None and cluster is None and not flexible else "robust"
+        is_simple = weights is None and cluster is None and strata is None
+        cov_type = "observed" if is_simple and not flexible else "robust"
     options = Options(
         method,
         integrator,
         grid_points,
         weights,
         cluster,
+        strata,
+        freq_weights,
         cov_type,
         use_t,
         tol,
@@ -89,9 +97,8 @@ def fit(
 
     warnings: list[str] = []
     with one_blas_thread(), keep_warnings(warnings):
-        builder = ModelBuilder(
-            formula, data, _names(auxiliary), weights, cluster, names, family, chosen_link
-        )
+        survey = SurveyColumns(weights, cluster, strata, freq_weights)
+        builder = ModelBuilder(formula, data, _names(auxiliary), survey, names, family, chosen_link)
         # center() and scale() use ML moments, which only a fit gives. Unless the model lacks a
         # lower-order term they do not change the fit, and the second round is the last.
         moments, close_enough = None, 1e-3 if flexible else max(10 * tol, 1e-9)
@@ -108,11 +115,21 @@ def fit(
                 diagnose(usual)
                 if isinstance(estimation, Flexible):
                     estimation.warn()
+                    _warn_of_grouped_mixture(model)
                 return Result(estimation.estimates, estimation, warnings)
     raise MomentemError(
         "The means that center() or scale() subtract change the model, and do not settle. Add the "
         "lower-order terms, or subtract fixed numbers, as in I(x - 3)."
     )
+
+
+def _warn_of_grouped_mixture(model: Model) -> None:
+    if model.sampling.is_grouped and model.sample.n_complete < model.sample.n_rows:
+        warn(
+            "With freq_weights or cbind(), the flexible fit limits its mixture by the table's "
+            "rows and not by the cases that they count. It may therefore be less flexible than a "
+            "fit to the cases written out. Give each case a row to avoid that."
+        )
 
 
 def _link(family: str, link: str | None, options: Options) -> str:

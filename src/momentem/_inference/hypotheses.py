@@ -123,10 +123,10 @@ def _require_comparable_fits(big: Estimates, small: Estimates) -> None:
                 "A flexible fit maximises no likelihood of your model, so it has no "
                 "likelihood-ratio test. Use wald_test on the larger model."
             )
-        if estimates.options.weights or estimates.options.cluster:
+        if estimates.options.weights or estimates.options.cluster or estimates.options.strata:
             raise MomentemError(
-                "With weights or clusters the likelihood ratio is not chi-squared. Use wald_test "
-                "on the larger model."
+                "With weights or clusters, or with strata, the likelihood ratio is not "
+                "chi-squared. Use wald_test on the larger model."
             )
         if not estimates.converged:
             raise MomentemError(

@@ -23,6 +23,8 @@ class Options:
     grid_points: int
     weights: str | None
     cluster: str | None
+    strata: str | None
+    freq_weights: str | None
     cov_type: CovType
     use_t: bool
     tol: float
@@ -39,10 +41,11 @@ class Options:
         require_count("grid_points", self.grid_points, 2)
         require_count("max_iter", self.max_iter, 1)
         require_fraction("tol", self.tol, "1e-8")
-        for option, column in (("weights", self.weights), ("cluster", self.cluster)):
+        for option in ("weights", "cluster", "strata", "freq_weights"):
+            column = getattr(self, option)
             if column is not None and not isinstance(column, str):
                 raise MomentemError(f"{option} takes the name of a column. Add it to the data.")
-            if column is not None and self.cov_type != "robust":
+            if column is not None and option != "freq_weights" and self.cov_type != "robust":
                 raise MomentemError(f"{option} needs the sandwich. Leave cov_type out.")
         if self.components is not None:
             require_count("components", self.components, 1)

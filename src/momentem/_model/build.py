@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from formulaic.parser.types import Factor
 
-from momentem._engine.arrays import Floats, Ints, cholesky
+from momentem._engine.arrays import Floats, cholesky
 from momentem._engine.family import family_class
 from momentem._engine.sample import Sample
 from momentem._errors import MomentemError, warn
@@ -17,7 +17,7 @@ from momentem._formula import expressions
 from momentem._formula.contrasts import Coding, directions
 from momentem._formula.factors import FactorReader
 from momentem._formula.moments import JointMoments, Moments, Standardiser
-from momentem._formula.outcomes.continuous import read_outcome, warn_of_lost_rows
+from momentem._formula.outcomes.continuous import Outcome, read_outcome, warn_of_lost_rows
 from momentem._formula.outcomes.discrete import read_discrete_outcome
 from momentem._formula.parsing import parse_formula
 from momentem._formula.polynomials import Monomial, Polynomial, add, degree
@@ -26,11 +26,13 @@ from momentem._formula.syntax.names import parse_factor
 from momentem._formula.terms import DesignColumn, design_columns, split_offsets
 from momentem._formula.variables.in_use import VariablesInUse
 from momentem._formula.variables.variable import Variable
+from momentem._model import counts
 from momentem._model.design import Design, build_design, without_intercept
 from momentem._model.ready_made import warn_of_ready_made
 from momentem._model.rows import Rows, arrange_rows
+from momentem._model.sampling import Sampling
 from momentem._model.specification import Specification, WrittenEquation
-from momentem._model.survey import read_clusters, read_weights, require_two_clusters
+from momentem._model.survey import Survey, SurveyColumns
 from momentem._table.names import FROM_FILE
 from momentem._table.stacks import warn_of_stack
 from momentem._table.table import Table, as_floats, is_number
@@ -40,7 +42,7 @@ from momentem._table.table import Table, as_floats, is_number
 class Model:
     spec: Specification
     rows: Rows
-    clusters: Ints | None  # of the sample's rows
+    sampling: Sampling
     # The moments that center() and scale() took for incomplete variables. The fit revises them.
     assumed: list[tuple[dict[str, float], Moments]]
     table: Table  # the rows that are used
@@ -48,6 +50,25 @@ class Model:
     @property
     def sample(self) -> Sample:
         return self.rows.sample
+
+    def sum_by_pattern(self, by_row: Floats) -> Floats:
+        return np.add.reduceat(by_row, self.rows.counts.cumsum() - self.rows.counts)
+
+    def average_by_table_row(self, by_row: Floats) -> Floats:
+        """In the table's order. The sample has a row's successes and its failures apart."""
+        order, copies = self.rows.order, self.sampling.copies
+        share, found = copies / np.bincount(order, copies)[order], by_row.T
+        means = np.zeros((len(self.table), *by_row.shape[1:]))
+        np.add.at(means, order, (found * share).T)
+        return means
+
+    def refuse_grouped_imputation(self) -> None:
+        if self.sampling.is_grouped:
+            raise MomentemError(
+                "A row with freq_weights or cbind(successes, failures) stands for several cases, "
+                "and cannot hold an imputed value for each. Give each case a row, as with "
+                "data.loc[data.index.repeat(counts)], fit that, and impute from it."
+            )
 
 
 class ModelBuilder:
@@ -58,15 +79,14 @@ class ModelBuilder:
         formula: str,
         data: object,
         auxiliary: list[str],
-        weights: str | None,
-        cluster: str | None,
+        survey: SurveyColumns,
         caller: Mapping[str, Any],
         family: str = "gaussian",
         link: str = "identity",
     ) -> None:
         self.family, self.link = family_class(family), link
         table = Table(data)
-        named = {table.find(name) for name in [*auxiliary, weights, cluster] if name is not None}
+        named = {table.find(name) for name in [*auxiliary, *survey] if name is not None}
 
         def unused(outcome: Factor) -> list[str]:
             used = named.union(expressions.sources(parse_factor(outcome, table, caller)))
@@ -89,20 +109,19 @@ class ModelBuilder:
         kept = ~np.all([table.missing(name) for name in sorted(sources)], axis=0)
         if not kept.any():
             raise MomentemError("Every variable in the formula is missing in every row.")
-        weight = np.zeros(len(table))
-        weight[kept] = read_weights(table if kept.all() else table.only(kept), weights)
-        kept = weight > 0
-        table = table if kept.all() else table.only(kept)
-        warn_of_stack(table)
-        self.weight = weight[kept] / weight[kept].mean()
-        self.cluster = None if cluster is None else (cluster, read_clusters(table, cluster))
+        tree, trials = self.trees[self.parsed.outcome.expr], None
+        if counts.is_cbind(tree):
+            trials = counts.read_trials(tree, table, self.scope, self.family.takes)
+        self.columns, self.survey = survey, Survey(table, kept, survey, trials)
+        warn_of_stack(self.survey.table)
+        copies = self.survey.copies if self.survey.is_grouped else None
         self.outcomes, self.predictors = (
-            VariablesInUse(table, self.scope),
-            VariablesInUse(table, self.scope),
+            VariablesInUse(self.survey.table, self.scope, copies),
+            VariablesInUse(self.survey.table, self.scope, copies),
         )
 
     def build(self, rule: str, estimated: JointMoments | None) -> Model:
-        standardiser = Standardiser(self.weight, estimated)
+        standardiser = Standardiser(self.survey.weight, estimated)
         reader, label = FactorReader(self.predictors, standardiser), self.parsed.outcome.expr
         terms, offsets = split_offsets(self.parsed.terms, self.trees, self.scope)
         factors = [factor for factor in self.parsed.factors if factor.expr not in offsets]
@@ -113,12 +132,7 @@ class ModelBuilder:
             offset = add(offset, reader.polynomial(tree))
         in_formula = {n for p in [offset, *(c.polynomial for c in columns)] for m in p for n in m}
         auxiliary = self._read_auxiliary(reader, in_formula)
-        of_outcome = FactorReader(self.outcomes, standardiser)
-        written = (
-            read_outcome(self.trees[label], of_outcome, self.predictors)
-            if self.family.takes == "numbers"
-            else read_discrete_outcome(self.trees[label], of_outcome, self.family.takes)
-        )
+        written = self._read_outcome(FactorReader(self.outcomes, standardiser))
         outcome = written.variable
         if outcome.name in self.predictors.variables:
             raise MomentemError(
@@ -158,15 +172,40 @@ class ModelBuilder:
             scope=self.scope,
         )
         _refuse_scarce(spec)
-        y = self.outcomes.values[outcome.name]
-        if self.cluster:
-            require_two_clusters(*self.cluster, y)
-        rows = arrange_rows(spec, y, self.predictors.values, self.weight, rule)
-        clusters = self.cluster[1][rows.order] if self.cluster else None
-        return Model(spec, rows, clusters, standardiser.assumed, self.predictors.table)
+        rows, sampling = self._arrange(spec, rule)
+        return Model(spec, rows, sampling, standardiser.assumed, self.predictors.table)
+
+    def _read_outcome(self, reader: FactorReader) -> Outcome:
+        tree = self.trees[self.parsed.outcome.expr]
+        if self.survey.trials is not None:
+            return counts.outcome_of_trials(tree, self.survey.trials)
+        if self.family.takes == "numbers":
+            return read_outcome(tree, reader, self.predictors)
+        return read_discrete_outcome(tree, reader, self.family.takes)
+
+    def _arrange(self, spec: Specification, rule: str) -> tuple[Rows, Sampling]:
+        survey, values = self.survey, self.predictors.values
+        if survey.trials is None:
+            source, y = np.arange(len(survey.table)), self.outcomes.values[spec.final.outcome.name]
+            copies, weight = survey.copies, survey.weight
+        else:  # a row for the failures, and one for the successes
+            source, level = survey.trials.nonzero()
+            y, copies = level.astype(float), survey.trials[source, level]
+            weight = (survey.weight / survey.copies)[source] * copies
+            values = {name: column[source] for name, column in values.items()}
+        rows = arrange_rows(spec, y, values, weight, rule)
+        sampling = survey.sampling(source, copies, rows.order, rows.has_outcome)
+        return rows._replace(order=source[rows.order]), sampling
 
     def _warn(self, outcome: Variable, auxiliary: list[str]) -> None:
-        label = self.parsed.outcome.expr
+        label, survey, columns = self.parsed.outcome.expr, self.survey, self.columns
+        if survey.trials is not None:
+            counts.warn_of_shared_gaps(label, self.predictors, survey.trials)
+        if columns.freq_weights:
+            counts.warn_of_row_summaries(list(self.trees.values()), self.predictors)
+        if columns.weights and not (columns.strata or survey.is_grouped):
+            values = [self.outcomes.values[outcome.name], *self.predictors.values.values()]
+            counts.warn_if_counts(columns.weights, survey.table, values)
         warn_of_lost_rows(label, outcome, self.predictors)
         warn_of_ready_made(self.formula, self.predictors, auxiliary)
         if outcome.levels and self.family.takes == "numbers":
@@ -198,7 +237,7 @@ class ModelBuilder:
         if len(complete) == len(in_use.variables) and not outcome.incomplete:
             return []  # there is nothing to model with them
         names = [name for variable in complete for name in variable.coordinates]
-        columns: list[Floats] = [np.ones(len(self.weight))]
+        columns: list[Floats] = [np.ones(len(in_use.table))]
         columns += [column for v in complete for column in v.encode(in_use.values[v.name])]
         matrix = np.array(columns)
         gram = matrix @ matrix.T
@@ -271,7 +310,7 @@ def _ranges(
 
 
 def columns_used(formula: str, others: list[str], available: list[str]) -> list[str]:
-    """`others` are the auxiliary variables, weights and clusters."""
+    """`others` are the auxiliary variables, weights, clusters and strata."""
     header = pd.DataFrame(columns=available)
     header.attrs[FROM_FILE] = True
     table = Table(header)

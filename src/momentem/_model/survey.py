@@ -1,16 +1,118 @@
-"""Sampling weights and clusters."""
+"""Which rows are used, with their weights, clusters and strata."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from momentem._engine.arrays import Floats, Ints
+from momentem._engine.arrays import Flags, Floats, Ints
 from momentem._errors import MomentemError, warn
+from momentem._model.counts import read_frequencies
+from momentem._model.sampling import Sampling
+from momentem._table.names import list_names
 from momentem._table.table import Table, as_floats, is_number
 
 
-def read_weights(table: Table, name: str | None) -> Floats:
+class SurveyColumns(NamedTuple):
+    weights: str | None = None
+    cluster: str | None = None
+    strata: str | None = None
+    freq_weights: str | None = None
+
+
+class Survey:
+    """`table` has the rows that are used. Each has its `copies`, and their `weight` together.
+
+    `trials` are the failures and successes in each row of the data, if the outcome counts them.
+    """
+
+    def __init__(
+        self, data: Table, has_values: Flags, columns: SurveyColumns, trials: Floats | None
+    ) -> None:
+        self._columns = columns
+        self.is_grouped = trials is not None or columns.freq_weights is not None
+        frequency = _frequencies(data, has_values, columns.freq_weights)
+        self._cases = frequency if trials is None else frequency * trials.sum(axis=1)
+        counted, weight = has_values & (self._cases > 0), np.zeros(len(data))
+        if not counted.any():
+            raise MomentemError(
+                f"The frequency weights in {columns.freq_weights!r} are all 0. Check the column."
+            )
+        weight[counted] = _read_weights(_only(data, counted), columns.weights)
+        self._is_used = used = weight > 0
+        self.table, self.copies = _only(data, used), self._cases[used]
+        self.weight = weight[used] / np.average(weight[used], weights=self.copies) * self.copies
+        self.trials = None if trials is None else (trials * frequency[:, None])[used]
+
+        # A row that is left out was sampled all the same, so its unit counts in its stratum.
+        self._is_sampled = used
+        if columns.strata is not None:
+            labels = (name for name in (columns.strata, columns.cluster) if name is not None)
+            has_labels = ~np.any([data.missing(name) for name in labels], axis=0)
+            self._is_sampled = used | (has_labels & (self._cases > 0))
+        sampled = _only(data, self._is_sampled)
+        self._stratum = _read_labels(sampled, columns.strata, "stratum")
+        self._cluster = _read_labels(sampled, columns.cluster, "cluster")
+        if self._stratum is not None and self._cluster is not None:
+            pairs = self._stratum * (self._cluster.max() + 1) + self._cluster
+            self._cluster = pd.factorize(pairs)[0]
+
+    def sampling(self, source: Ints, copies: Floats, order: Ints, has_outcome: Flags) -> Sampling:
+        """For rows from these places in `table`, which the sample has in this `order`."""
+        is_used = self._is_used[self._is_sampled]
+        place, stratum = np.flatnonzero(is_used)[source], self._stratum
+        if self._cluster is None:
+            unit, left_out = order, self._cases[self._is_sampled][~is_used]
+            draws, members = np.append(copies, left_out), np.append(place, (~is_used).nonzero())
+        else:
+            unit, members = self._cluster[place][order], np.unique(self._cluster, True)[1]
+            draws = np.ones(len(members))
+        stratum = None if stratum is None else stratum[members]
+        is_clustered = self._cluster is not None
+        sampling = Sampling(unit, copies[order], draws, stratum, is_clustered, self.is_grouped)
+        if stratum is not None:
+            is_lonely = np.bincount(stratum, draws)[stratum[unit]] == 1
+            self._refuse_lonely_units(source[order[is_lonely]])
+        if is_clustered and np.ptp(unit[has_outcome]) == 0:
+            raise MomentemError(
+                f"{self._columns.cluster!r} has a single cluster among the rows with the outcome, "
+                "and cluster-robust errors need at least two. Name another column, or leave "
+                "cluster out."
+            )
+        return sampling
+
+    def _refuse_lonely_units(self, rows: Ints) -> None:
+        if not rows.size:
+            return
+        name, unit = str(self._columns.strata), "cluster" if self._columns.cluster else "row"
+        labels = [str(label) for label in self.table.identifiers(name).iloc[np.sort(rows)].unique()]
+        which = "strata {} of {!r} each have" if len(labels) > 1 else "stratum {} of {!r} has"
+        raise MomentemError(
+            f"The {which.format(list_names(labels), name)} a single {unit}, and a variance needs "
+            "two. There are three choices. If you filtered the data, keep every row and give "
+            "those outside your group a weight of 0. If the unit was certain to be sampled, label "
+            "the units within it as its clusters. Otherwise merge the stratum with a similar one, "
+            "keeping their clusters' labels apart."
+        )
+
+
+def _only(table: Table, kept: Flags) -> Table:
+    return table if kept.all() else table.only(kept)
+
+
+def _frequencies(table: Table, has_values: Flags, name: str | None) -> Floats:
+    if name is None:
+        return np.ones(len(table))
+    frequency = read_frequencies(table, name)
+    if (missing := np.isnan(frequency) & has_values).any():
+        raise MomentemError(
+            f"The frequency weight in {name!r} is missing in {table.row(missing)}. Give every row "
+            "its count, or drop those rows."
+        )
+    return np.nan_to_num(frequency)
+
+
+def _read_weights(table: Table, name: str | None) -> Floats:
     if name is None:
         return np.ones(len(table))
     column = table.column(name)
@@ -29,11 +131,13 @@ def read_weights(table: Table, name: str | None) -> Floats:
     return weight / float(weight.max())  # so that their sum cannot overflow
 
 
-def read_clusters(table: Table, name: str) -> Ints:
+def _read_labels(table: Table, name: str | None, kind: str) -> Ints | None:
     """Numbered from 0."""
+    if name is None:
+        return None
     if (missing := table.missing(name)).any():
         raise MomentemError(
-            f"The cluster label in {name!r} is missing in {table.row(missing)}. Give every row a "
+            f"The {kind} label in {name!r} is missing in {table.row(missing)}. Give every row a "
             "label, or drop those rows."
         )
     labels = table.identifiers(name)
@@ -41,15 +145,7 @@ def read_clusters(table: Table, name: str) -> Ints:
         dtype: Any = getattr(labels.dtype, "numpy_dtype", labels.dtype)
         if np.abs(as_floats(labels)).max() > 2.0 ** (np.finfo(dtype).nmant + 1):
             warn(
-                f"The cluster labels in {name!r} are floats too long to hold every digit, so some "
+                f"The {kind} labels in {name!r} are floats too long to hold every digit, so some "
                 "may have merged. Read them as text or as whole numbers."
             )
     return pd.factorize(labels)[0]
-
-
-def require_two_clusters(name: str, clusters: Ints, y: Floats) -> None:
-    if np.ptp(clusters[~np.isnan(y)]) == 0:
-        raise MomentemError(
-            f"{name!r} has a single cluster among the rows with the outcome, and cluster-robust "
-            "errors need at least two. Name another column, or leave cluster out."
-        )

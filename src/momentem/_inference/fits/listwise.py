@@ -12,9 +12,9 @@ from momentem._engine.loop.search import search
 from momentem._engine.sample import known_only
 from momentem._engine.submodels.gaussian import GaussianModel
 from momentem._engine.system import System
-from momentem._errors import MomentemError
+from momentem._errors import MomentemError, warn
 from momentem._inference.estimates import Estimates, Listwise
-from momentem._inference.fits.sandwich import sandwich, small_sample
+from momentem._inference.fits.sandwich import Fitted, mended_sandwich, small_sample
 from momentem._inference.intervals import Inference, wald_intervals
 from momentem._model.build import Model
 
@@ -31,11 +31,9 @@ def fit_listwise(model: Model, estimates: Estimates) -> Listwise | None:
         for v in spec.gaussians + spec.discretes
     ]
     kept = ~model.rows.missing[:, needed].any(axis=1).repeat(model.rows.counts)
-    cases, n, k = sample.first_case[:-1][kept], int(kept.sum()), len(design.names)
-    clusters = (
-        None if model.clusters is None else np.unique(model.clusters[kept], return_inverse=True)[1]
-    )
-    if n <= k or (clusters is not None and not clusters.any()):
+    sampling, every = model.sampling.only(kept), np.ones(kept.sum(), bool)
+    cases, n, k = sample.first_case[:-1][kept], sampling.copies.sum(), len(design.names)
+    if n <= k or (sampling.is_clustered and np.ptp(sampling.unit) == 0):
         return None
 
     # Only auxiliary variables are still missing, and their coefficients are zero.
@@ -50,7 +48,9 @@ def fit_listwise(model: Model, estimates: Estimates) -> Listwise | None:
     )
     weight = sample.weight[kept]
     try:
-        likelihood = Likelihood(alone, known_only(terms, sample.y[cases], weight / weight.mean()))
+        likelihood = Likelihood(
+            alone, known_only(terms, sample.y[cases], weight * (n / weight.sum()))
+        )
         solution = search(likelihood, 1, options.tol, options.max_iter).best
         curvature = Curvature(likelihood, solution)
     except MomentemError:
@@ -58,14 +58,14 @@ def fit_listwise(model: Model, estimates: Estimates) -> Listwise | None:
     if not solution.converged or curvature.flat.size:
         return None
 
-    cov = curvature.cov
+    values, cov = alone.reported_values(solution.parameters), curvature.cov
     if options.cov_type == "robust":
-        cov = sandwich(curvature.influence(), clusters)
+        fitted = Fitted(alone.final, likelihood.sample, sampling, values, cov)
+        cov, faults = mended_sandwich(fitted, curvature.influence(), estimates.table)
+        if faults and not kept.all():  # or else the fit itself has said so
+            warn(" ".join(["This concerns the listwise comparison.", *faults]))
     rows = n if spec.final.is_continuous else None
-    inflation, df = small_sample(rows, k, clusters, np.ones(n, bool), True)
-    values, coefficients = (
-        alone.reported_values(solution.parameters),
-        estimates.equation().coefficients,
-    )
+    inflation, df = small_sample(rows, k, sampling, every, True)
+    coefficients = estimates.equation().coefficients
     found = wald_intervals(coefficients, values, Inference(cov, inflation, df), 0.05)
     return Listwise(found.estimate, found.se * inflation, found.p)

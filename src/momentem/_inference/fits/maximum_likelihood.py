@@ -10,7 +10,7 @@ from momentem._engine.flexible.filler import Filler
 from momentem._engine.flexible.projection import Projection
 from momentem._engine.loop.curvature import Curvature
 from momentem._engine.loop.likelihood import Likelihood
-from momentem._engine.loop.search import lay_grid, search
+from momentem._engine.loop.search import ENOUGH_WITH_CURVES, lay_grid, search
 from momentem._engine.posteriors.expectations import ERROR
 from momentem._engine.posteriors.grids import with_exact_rules
 from momentem._engine.threads import one_blas_thread
@@ -18,14 +18,12 @@ from momentem._errors import MomentemError, warn
 from momentem._inference.estimates import Estimates, Member
 from momentem._inference.fits.estimation import Estimation, describe_variables, list_patterns
 from momentem._inference.fits.refits import LikelihoodRefitter
-from momentem._inference.fits.sandwich import sandwich, small_sample
+from momentem._inference.fits.sandwich import listed, robust_covariance, small_sample
 from momentem._inference.intervals import Inference
 from momentem._inference.options import Options
 from momentem._model.build import Model
 
-NO_ERROR = 1e-5  # a sandwich error below this share of the model's is 0, but for rounding
 DRAWS = 20_000  # in all, for averages over the missing values. They move an error by about 1%.
-MOST_LISTED = 12  # names, in a message that must stay readable
 
 
 class MaximumLikelihood(Estimation):
@@ -33,12 +31,14 @@ class MaximumLikelihood(Estimation):
         spec, system, sample = model.spec, model.spec.system, model.sample
         grid = None if options.rule == "contour" else lay_grid(system, sample, options.grid_points)
         self.model, self.likelihood = model, Likelihood(system, sample, grid)
+        if starts is None and model.sampling.is_grouped and self._has_many_complete_cases():
+            starts = 1
         self.solution, maxima = search(self.likelihood, starts, options.tol, options.max_iter)
         parameters, statistics, n_iter, converged = self.solution
 
         # Centring and scaling a variable changes its density by the factor `spread`.
         spreads = [spec.final.design.outcome_spread, *(v.spread for v in spec.gaussians)]
-        by_pattern = np.add.reduceat(sample.weight, model.rows.counts.cumsum() - model.rows.counts)
+        by_pattern = model.sum_by_pattern(sample.weight)
         observed = by_pattern @ ~model.rows.missing[:, : len(spreads)]
         jacobian = float(observed @ np.log(spreads))
         mean, cov = describe_variables(model, system, statistics)
@@ -50,7 +50,7 @@ class MaximumLikelihood(Estimation):
             n_iter=n_iter,
             converged=converged,
             maxima=[height - jacobian for height in maxima],
-            n_clusters=None if model.clusters is None else int(model.clusters.max()) + 1,
+            n_clusters=model.sampling.n_clusters,
             mean=mean,
             cov=cov,
             patterns=list_patterns(model),
@@ -71,13 +71,13 @@ class MaximumLikelihood(Estimation):
         if lost:
             names = [f"the coefficient of {name}" for name in lost] + others
             raise MomentemError(
-                f"The data cannot identify {_listed(names)}. The coefficients are affected: other "
+                f"The data cannot identify {listed(names)}. The coefficients are affected: other "
                 "values fit equally well. Drop the terms named, or add rows in which their "
                 "variables and the outcome are observed together."
             )
         others = others or [n for e in self.model.spec.equations for n in e.family.ancillary_names]
         warn(
-            f"The data cannot identify {_listed(others)}, so the value in the result is arbitrary. "
+            f"The data cannot identify {listed(others)}, so the value in the result is arbitrary. "
             "The coefficients and their standard errors are not affected."
         )
         return curvature
@@ -87,21 +87,16 @@ class MaximumLikelihood(Estimation):
         model, options, table = self.model, self.estimates.options, self.estimates.table
         cov = self._model_based
         if options.cov_type == "robust":
-            cov = sandwich(self.influence(), model.clusters)
-            if (empty := self.errors(cov) < NO_ERROR * self.errors(self._model_based)).any():
-                warn(
-                    f"The sandwich is 0 for {_listed(list(compress(table.terms(), empty)))}, so "
-                    "those tests mean nothing. Each rests on a single cluster or row. Drop the "
-                    "terms that single out clusters, or cluster on something else."
-                )
+            cov = robust_covariance(model, self.estimates, self.influence(), cov)
         has_outcome, n_effective = model.rows.has_outcome, None
         for place in table.places(equation=model.spec.final.label, kind="variance"):
             # Complete data give Var(log σ²) = 2/n. So this is the n that the rows amount to. It
             # counts rows by their weights, whose mean the rows without an outcome must not move.
             n_effective = 2 / self._model_based[place, place]
-            n_effective /= model.sample.weight[has_outcome].mean()
+            n_effective *= model.sampling.copies[has_outcome].sum()
+            n_effective /= model.sample.weight[has_outcome].sum()
         k = len(model.spec.final.design.names)
-        correction = small_sample(n_effective, k, model.clusters, has_outcome, options.use_t)
+        correction = small_sample(n_effective, k, model.sampling, has_outcome, options.use_t)
         return Inference(cov, *correction)
 
     @cached_property
@@ -142,7 +137,8 @@ class MaximumLikelihood(Estimation):
             )
         return curvature.cov
 
-
-def _listed(names: list[str]) -> str:
-    listed, more = ", ".join(names[:MOST_LISTED]), len(names) - MOST_LISTED
-    return f"{listed} and {more} more" if more > 0 else listed
+    def _has_many_complete_cases(self) -> bool:
+        """The search counts rows, and would take a table of large counts for a thin sample."""
+        cases = self.model.sampling.copies[: self.model.sample.n_complete].sum()
+        enough = ENOUGH_WITH_CURVES * len(self.model.spec.final.design.names)
+        return cases >= enough and self.likelihood.complete_rows_suffice
