@@ -50,7 +50,7 @@ def read_trials(tree: ast.expr, table: Table, scope: Mapping[str, Any], takes: s
         column = compute(Variable(name, expressions.sources(part), code), table, scope)
         counts.append(_whole_numbers(f"In {label}, {name}", column, table))
     trials = np.column_stack(counts)
-    if (unknown := np.isnan(trials).any(axis=1)).any():
+    if (unknown := np.isnan(counts[0] + counts[1])).any():
         warn(
             f"{label} lacks a count in {table.row(unknown)}. The number of trials is unknown "
             "there, so such rows are left out. If a blank means none, set it to 0."
