@@ -13,6 +13,7 @@ from momentem._engine.posteriors.grids import lay_axes
 from momentem._engine.sample import GRID
 from momentem._engine.submodels.gaussian import GAMMA
 from momentem._model.build import ModelBuilder
+from momentem._model.survey import SurveyColumns
 
 TWO_WAY, CUBIC = "y ~ x * z + x:w + v", "y ~ x * z + I(x**3) + v"
 
@@ -21,7 +22,7 @@ def one_row(formula, missing, scale, y=None, rule="contour"):
     frame = draw(40, seed=5)
     frame.loc[0, missing] = frame.loc[1, ["y", "x", "z", "v"]] = np.nan
     frame.loc[0, "w"] = 0.7
-    model = ModelBuilder(formula + " + w", frame, [], None, None, {}).build(rule, {})
+    model = ModelBuilder(formula + " + w", frame, [], SurveyColumns(), {}).build(rule, {})
     place = int(np.flatnonzero(model.rows.order == 0)[0])
     system, row = model.spec.system, model.rows.sample.rows(place, place + 1)
     if y is not None:

@@ -30,11 +30,12 @@ def assert_same(copy, result, frame):
             "y ~ x * z + bs(w, df=4) + cr(v, df=3, constraints='center') + np.log(weight + OFFSET)",
             {"method": "ni"},
         ),
-        ("y ~ x * z + C(school) + I(w > 0)", {"weights": "weight", "cluster": "h"}),
+        ("y ~ x * z + C(school) + I(w > 0)", {"weights": "weight", "cluster": "pair"}),
     ],
 )
 def test_a_saved_result_does_all_but_resample(frame, tmp_path, formula, options):
     frame = knock_out(frame, 1, g=0.1, b=0.1)
+    frame = frame.assign(pair=frame.index // 2, school=frame["school"] % 5)
     frame["y"] -= 0.5 * frame["w"] * ("w" not in formula)
     result = momentem.fit(formula, frame, **options)
     result.save(tmp_path / "fit.json")

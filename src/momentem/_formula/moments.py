@@ -54,7 +54,7 @@ class Standardiser:
             mean, sd = moments = self.estimated.of(weights) if self.estimated else guess
             self.assumed.append((weights, moments))
         else:  # as formulaic has it, but for the weights
-            values, n = in_use.weighted_sum(weights), len(self.weight)
+            values, n = in_use.weighted_sum(weights), float(self.weight.sum())
             mean = float(self.weight @ values) / n
             sd = float(self.weight @ (values - mean) ** 2 / n) ** 0.5
             correction = np.sqrt(n / (n - options.get("ddof", 0)))

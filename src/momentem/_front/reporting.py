@@ -184,7 +184,8 @@ class Reporter:
             contents.add_listwise(table, describe_listwise(result._view, "listwise_p" in table))
         contents.picture("Missing values", "patterns")
         if isinstance(result._source, Estimation):
-            if any(pattern.missing for pattern in estimates.patterns):
+            is_grouped = result._source.model.sampling.is_grouped  # those tests count rows
+            if any(pattern.missing for pattern in estimates.patterns) and not is_grouped:
                 rows = result._source.model.table
                 contents.add_missingness(explain_missingness(rows, source_columns(spec)))
             with _unasked(contents, "Diagnostics"):

@@ -41,6 +41,7 @@ _DESIGN = (
 )
 _OPTIONS = (
     "method integrator grid_points weights cluster cov_type use_t tol max_iter flexible components"
+    " strata freq_weights"
 )
 
 Made = TypeVar("Made")

@@ -81,7 +81,8 @@ def fitted_values(estimation: Estimation) -> Floats:
         estimation.model.table,
     )
     unseen = replace(rows.sample, y=np.full_like(rows.sample.y, np.nan), n_complete=0)
-    found = predict_rows(view, with_exact_rules(view.spec.system, unseen))[rows.order.argsort()]
+    found = predict_rows(view, with_exact_rules(view.spec.system, unseen))
+    found = estimation.model.average_by_table_row(found)
     if view.family.takes == "ordered levels":
         return found
     if (is_infinite := ~np.isfinite(found[:, 0])).any():
@@ -95,12 +96,12 @@ def fitted_values(estimation: Estimation) -> Floats:
 
 def residuals(estimation: Estimation) -> Floats:
     """The outcome less its fitted value. For ordered levels, P(Y < y) - P(Y > y)."""
-    spec, (sample, order, *_) = estimation.model.spec, estimation.model.rows
+    spec, sample = estimation.model.spec, estimation.model.sample
     written, first = outcome_as_written(spec, sample), sample.first_case[:-1]
     # Where it holds a missing factor, the outcome as written differs between a row's cases.
     is_known = np.minimum.reduceat(written, first) == np.maximum.reduceat(written, first)
     y, fitted = (
-        np.where(is_known, written[first], np.nan)[order.argsort()],
+        estimation.model.average_by_table_row(np.where(is_known, written[first], np.nan)),
         fitted_values(estimation),
     )
     if fitted.ndim == 1:

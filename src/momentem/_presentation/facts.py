@@ -72,12 +72,16 @@ def describe_method(estimates: Estimates) -> str:
 def describe_errors(estimates: Estimates) -> str:
     options = estimates.options
     parts = ["observed information" if options.cov_type == "observed" else "robust (sandwich)"]
-    if options.flexible and not options.cluster:
+    if options.flexible and not (options.cluster or options.strata):
         parts.append("leverage-corrected (HC3)")
     if options.weights:
         parts.append(f"weighted by {options.weights}")
     if options.cluster:
         parts.append(f"{estimates.n_clusters} clusters of {options.cluster}")
+    if options.strata:
+        parts.append(f"stratified by {options.strata}")
+    if options.freq_weights:
+        parts.append(f"with the frequencies in {options.freq_weights}")
     return ", ".join(parts)
 
 

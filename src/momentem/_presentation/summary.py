@@ -185,7 +185,8 @@ def summarise(
         frame = frame.assign(
             listwise_estimate=deleted.params, listwise_se=deleted.bse, listwise_p=deleted.pvalues
         )
-        listwise_test = "t" if view.equation.is_continuous or view.estimates.n_clusters else "z"
+        is_survey = view.estimates.n_clusters or view.estimates.options.strata
+        listwise_test = "t" if view.equation.is_continuous or is_survey else "z"
         header += ["listwise", "std err", f"P>|{listwise_test}|"]
     if listwise:
         notes.append(describe_listwise(view, source.listwise is not None))

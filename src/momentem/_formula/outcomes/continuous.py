@@ -93,7 +93,9 @@ def _split(
     shared = {column for column in shared if table.missing(column).any()}
     if not shared or shared == columns:
         return None
-    trial = FactorReader(VariablesInUse(table, predictors.scope), reader.standardiser)
+    trial = FactorReader(
+        VariablesInUse(table, predictors.scope, predictors.copies), reader.standardiser
+    )
     rest: Summands = []
     known: Polynomial = {}
     for weight, summand in _summands(tree, trial):

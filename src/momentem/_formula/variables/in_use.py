@@ -37,8 +37,11 @@ _LIKE_MISSING = {"", ".", "na", "n/a", "nan", "null", "<na>"}
 
 
 class VariablesInUse:
-    def __init__(self, table: Table, scope: Mapping[str, Any]) -> None:
+    def __init__(
+        self, table: Table, scope: Mapping[str, Any], copies: Floats | None = None
+    ) -> None:
         self.table, self.scope = table, scope
+        self.copies = copies  # the cases that each row stands for, in a table of counts
         self.variables: dict[str, Variable] = {}
         self.values: dict[str, Floats] = {}
 
@@ -84,7 +87,7 @@ class VariablesInUse:
                 f"{name} holds numbers as text, and was fitted as a factor. Convert it to numbers, "
                 f"or write C({name}) to confirm."
             )
-        return self._keep(*_describe_factor(variable, raw, self.table, missing))
+        return self._keep(*_describe_factor(variable, raw, self.table, missing, self.copies))
 
     def refuse_two_forms(self) -> None:
         """x and log x cannot both be Gaussian, and each would be observed whenever the other is."""
@@ -157,12 +160,21 @@ class VariablesInUse:
         return self._keep(_describe_numbers(variable, values, self.table), values)
 
     def _keep(self, variable: Variable, values: Floats) -> Variable:
+        if self.copies is not None:
+            variable = _of_cases(variable, values, self.copies)
         # One column of a spline speaks for all.
         if variable.code and not variable.part:
             by_row = goes_by_row(variable, values, self.table, self.scope)
             variable = replace(variable, by_row=by_row)
         self.variables[variable.name], self.values[variable.name] = variable, np.asarray(values)
         return variable
+
+
+def _of_cases(variable: Variable, values: Floats, copies: Floats) -> Variable:
+    observed, copies = values[~np.isnan(values)], copies[~np.isnan(values)]
+    centre = float(np.average(observed, weights=copies))
+    spread = float(np.average((observed - centre) ** 2, weights=copies)) ** 0.5
+    return replace(variable, count=int(copies.sum()), centre=centre, spread=spread)
 
 
 def _describe_numbers(variable: Variable, values: Floats, table: Table) -> Variable:
@@ -194,7 +206,11 @@ def _describe_numbers(variable: Variable, values: Floats, table: Table) -> Varia
 
 
 def _describe_factor(
-    variable: Variable, column: "pd.Series[Any]", table: Table, missing: Flags
+    variable: Variable,
+    column: "pd.Series[Any]",
+    table: Table,
+    missing: Flags,
+    copies: Floats | None,
 ) -> tuple[Variable, Floats]:
     """Levels are in the order of a Categorical, or else sorted. Unused ones are dropped."""
     name, observed = variable.name, column[~missing]
@@ -204,7 +220,7 @@ def _describe_factor(
             "every value, or set those to NaN in the data."
         )
     count = observed.nunique()
-    if count > MOST_COEFFICIENTS or 2 < count == len(observed):
+    if count > MOST_COEFFICIENTS or (copies is None and 2 < count == len(observed)):
         raise MomentemError(
             f"{name} has {count:,} levels in {len(observed):,} rows, like an ID. A factor may have "
             f"{MOST_COEFFICIENTS:,} at most, and fewer than rows. Drop it, or pass it as cluster=."

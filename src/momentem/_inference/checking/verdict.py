@@ -11,7 +11,6 @@ from momentem._inference.estimates import Source, Verdict
 from momentem._inference.fits.estimation import Estimation
 from momentem._inference.fits.flexible import Flexible
 from momentem._inference.fits.maximum_likelihood import MaximumLikelihood
-from momentem._inference.fits.sandwich import by_unit
 
 # Either of these alone brings a 95% interval's coverage down to about 92%: a shift, in standard
 # errors, and the ratio of the true standard error to the reported one.
@@ -125,12 +124,12 @@ def _error_ratio(fit: MaximumLikelihood, error: Floats) -> tuple[Floats, Flags]:
     total = squares.sum(axis=0)
     # If the model holds, each square is its mean times a χ²(1), whose variance is 2 and whose mean
     # square is 3. A few huge squares are the very fault, so the SD is taken at a total of 1.
-    sd = np.sqrt(2 / 3 * ((squares / total) ** 2).sum(axis=0))
+    sd = np.sqrt(2 / 3 * (1 / fit.model.sampling.draws) @ (squares / total) ** 2)
     return np.sqrt(total), np.log(total) > -special.ndtri(FALSE_ALARMS / len(error)) * sd
 
 
 def _by_unit(fit: Estimation, influence: Floats) -> Floats:
-    return by_unit(influence @ fit.estimates.table.coefficients.matrix.T, fit.model.clusters)
+    return fit.model.sampling.by_unit(influence @ fit.estimates.table.coefficients.matrix.T)
 
 
 def _reassurance(flexible: Flexible, largest_shift: float) -> str:

@@ -78,6 +78,7 @@ def _influential(estimation: Estimation) -> list[Influential]:
     model, table = estimation.model, estimation.estimates.table
     errors = estimation.errors(estimation.inference.cov)
     changes = estimation.influence() @ table.coefficients.matrix.T
+    changes /= model.sampling.copies[:, None]
     changes /= np.where(errors > 0, errors, np.inf)
     rows = np.argsort(-abs(changes).max(axis=1))[:MOST_INFLUENTIAL]
     labels = model.table.index[model.rows.order[rows]]

@@ -17,7 +17,6 @@ from momentem._engine.threads import one_blas_thread
 from momentem._errors import MomentemError
 from momentem._formula.variables.variable import Variable
 from momentem._inference.fits.estimation import Estimation
-from momentem._inference.fits.sandwich import sandwich
 from momentem._inference.imputation.values import columns_in_outcome
 from momentem._inference.intervals import Contrasts, Intervals, critical_value, wald_intervals
 from momentem._model.specification import Specification
@@ -89,7 +88,7 @@ class ShiftedFits:
             at = self._solutions[shift] = filled.solve(start)
             scores = filled.scores(at)
             influence = projection.influence(scores, filled.by_row(scores.by_case))
-        errors = self._coefficients.errors(sandwich(influence, self._estimation.model.clusters))
+        errors = self._coefficients.errors(self._estimation.model.sampling.sandwich(influence))
         values = self._estimation.model.spec.system.reported_values(at)
         return self._coefficients.at(values), np.maximum(errors, np.finfo(float).tiny)
 

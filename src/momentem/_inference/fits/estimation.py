@@ -82,10 +82,9 @@ def list_patterns(model: Model) -> list[Pattern]:
     shown = [0, *(names.index(v.name) for v in spec.variables if v.incomplete)]
     curved: Flags = missing_degree(spec.system, missing[:, 1 : 1 + len(spec.gaussians)]) > 1
     mdp = np.select([missing[:, 0], curved, missing.any(axis=1)], [1, 3, 2], 0)
+    counts = model.sum_by_pattern(model.sampling.copies).astype(np.int64)
     patterns = [
         Pattern(tuple([names[place] for place in shown if flags[place]]), count, kind)
-        for flags, count, kind in zip(
-            missing.tolist(), model.rows.counts.tolist(), mdp.tolist(), strict=True
-        )
+        for flags, count, kind in zip(missing.tolist(), counts.tolist(), mdp.tolist(), strict=True)
     ]
     return sorted(patterns, key=lambda pattern: (-pattern.count, pattern.mdp, pattern.missing))

@@ -9,7 +9,6 @@ from momentem._engine.posteriors.expectations import Posterior, batches
 from momentem._errors import warn
 from momentem._formula.variables.variable import Level, Variable
 from momentem._inference.fits.maximum_likelihood import MaximumLikelihood
-from momentem._inference.fits.sandwich import by_unit
 from momentem._model.build import Model
 
 # The chance of a false alarm, over all auxiliary variables together: low, for nobody asked.
@@ -135,11 +134,12 @@ def _test_auxiliaries(estimation: MaximumLikelihood) -> None:
     spec = estimation.model.spec
     variables = [variable for variable in spec.variables if variable.name in spec.auxiliary]
     terms = [spec.final.design.basis.index((name,)) for v in variables for name in v.coordinates]
-    scores = by_unit(estimation.curvature.efficient_scores(terms), estimation.model.clusters)
+    scores = estimation.curvature.efficient_scores(terms)
     ends = np.cumsum([len(variable.coordinates) for variable in variables])
     for variable, its_scores in zip(variables, np.split(scores, ends[:-1], axis=1), strict=True):
-        variances, axes = np.linalg.eigh(its_scores.T @ its_scores)
-        informed = variances > 1e-9 * len(scores)  # not so for what the predictors already span
+        units = estimation.model.sampling.by_unit(its_scores)
+        variances, axes = np.linalg.eigh(units.T @ units)
+        informed = variances > 1e-9 * len(units)  # not so for what the predictors already span
         statistic = ((its_scores.sum(axis=0) @ axes)[informed] ** 2 / variances[informed]).sum()
         p = special.chdtrc(max(1, informed.sum()), statistic)
         if p < AUXILIARY_LEVEL / len(variables):
@@ -166,8 +166,9 @@ def _test_dispersion(estimation: MaximumLikelihood) -> None:
         scores.append(found.average(variance + first**2 - first)[has_outcome, 0])
         means.append(found.average(rows.y[:, None] - first)[has_outcome, 0])
     score, mean = np.concatenate(scores), np.concatenate(means)
-    ratio = 1 + score.sum() / mean.sum()
-    if ratio > OVERDISPERSED and score.sum() > OVERDISPERSED_Z * np.sqrt(2 * mean @ mean):
+    copies = estimation.model.sampling.copies[estimation.model.rows.has_outcome]
+    ratio = 1 + copies @ score / (copies @ mean)
+    if ratio > OVERDISPERSED and copies @ score > OVERDISPERSED_Z * np.sqrt(2 * copies @ mean**2):
         warn(
             f"The counts are overdispersed: their variance is about {ratio:.1f} times what a "
             "Poisson model allows, so its standard errors are too small. Use "

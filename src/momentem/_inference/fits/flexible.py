@@ -18,7 +18,7 @@ from momentem._inference.estimates import Member
 from momentem._inference.fits.estimation import Estimation, describe_variables
 from momentem._inference.fits.maximum_likelihood import MaximumLikelihood
 from momentem._inference.fits.refits import DRAWS, FlexibleRefitter
-from momentem._inference.fits.sandwich import sandwich, small_sample
+from momentem._inference.fits.sandwich import robust_covariance, small_sample
 from momentem._inference.intervals import Inference
 
 # A row that decides a coefficient alone has a leverage of 1, and HC3 would divide by 0.
@@ -75,27 +75,30 @@ class Flexible(Estimation):
     def inference(self) -> Inference:
         model, k = self.model, len(self.model.spec.final.design.names)
         has_outcome, use_t = model.rows.has_outcome, self.estimates.options.use_t
-        n = has_outcome.sum() if model.spec.final.is_continuous else None
-        inflation, df = small_sample(n, k, model.clusters, has_outcome, use_t)
-        cov = sandwich(self.influence() * self._stretch[:, None], model.clusters)
+        n = model.sampling.copies[has_outcome].sum() if model.spec.final.is_continuous else None
+        inflation, df = small_sample(n, k, model.sampling, has_outcome, use_t)
+        influence = self.influence() * self._stretch[:, None]
+        model_based = np.asarray(np.linalg.inv(self.projection.scores.information), float)
+        cov = robust_covariance(model, self.estimates, influence, model_based)
         # Which mixture is nearer the truth is unknown, so their disagreement counts as error.
         with one_blas_thread():
             each = self.projection.disagreement()
         apart = each - each.mean(axis=0)
         cov = cov + apart.T @ apart / len(each)
         # The leverage correction already does the work of the factor for the sample size.
-        return Inference(cov, 1.0 if model.clusters is None else inflation, df)
+        return Inference(cov, inflation if model.sampling.is_complex else 1.0, df)
 
     @cached_property
     def missing_information(self) -> Floats:
         """Against the same sandwich on complete data, averaged over the draws."""
-        projection, clusters = self.projection, self.model.clusters
+        projection, sampling = self.projection, self.model.sampling
         filled, scores = projection.filled, projection.scores
         weight = projection.sample.weight * self._stretch
         by_case = scores.by_case @ np.linalg.inv(scores.information) * weight[filled.row, None]
         by_row = filled.by_row(by_case)
-        within = (by_case - by_row[filled.row]) / np.sqrt(projection.completed.times)
-        complete = sandwich(by_row, clusters) + within.T @ within
+        times = projection.completed.times * sampling.copies[filled.row, None]
+        within = (by_case - by_row[filled.row]) / np.sqrt(times)
+        complete = sampling.sandwich(by_row) + within.T @ within
         return np.maximum(1 - (self.errors(complete) / self.errors(self.inference.cov)) ** 2, 0)
 
     def influence(self) -> Floats:
@@ -123,9 +126,10 @@ class Flexible(Estimation):
     @cached_property
     def _stretch(self) -> Floats:
         """HC3: 1/(1 - leverage) turns a row's influence into the change if it were left out."""
-        if self.model.clusters is not None:
-            return np.ones(len(self.model.clusters))
+        if self.model.sampling.is_complex:
+            return np.ones(self.model.sample.n_rows)
         leverage = self.projection.filled.leverage(self.projection.scores)
+        leverage /= self.model.sampling.copies
         stretch: Floats = 1 / (1 - np.minimum(leverage, MOST_LEVERAGE))
         return stretch
 

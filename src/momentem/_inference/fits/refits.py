@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from momentem._engine.arrays import Floats, Ints
+from momentem._engine.arrays import Floats
 from momentem._engine.dependence import Dependence
 from momentem._engine.flexible.filler import Filler
 from momentem._engine.flexible.projection import Projection
@@ -18,6 +18,7 @@ from momentem._engine.sample import Sample
 from momentem._engine.system import System
 from momentem._engine.threads import one_thread
 from momentem._errors import MomentemError
+from momentem._model.sampling import Sampling
 
 DRAWS = 8000  # for a flexible fit, in all. They move an error by about 2%.
 
@@ -43,20 +44,15 @@ class Refitter(ABC):
     def reported(self, sample: Sample) -> Parameters:
         """The user's model, fitted to some of the rows."""
 
-    def resample(self, unit: Ints, entropy: int, numbers: range) -> list[Floats | str]:
-        """For each resample, θ and κ, or the reason why there are none.
-
-        `unit` has each row's own place in the table, or its cluster.
-        """
+    def resample(self, sampling: Sampling, entropy: int, numbers: range) -> list[Floats | str]:
+        """For each resample, θ and κ, or the reason why there are none."""
         with one_thread():
-            return [self._resample(unit, entropy, number) for number in numbers]
+            return [self._resample(sampling, entropy, number) for number in numbers]
 
-    def _resample(self, unit: Ints, entropy: int, number: int) -> Floats | str:
+    def _resample(self, sampling: Sampling, entropy: int, number: int) -> Floats | str:
         # A stream for each resample, so that it does not matter which worker draws it.
         generator = np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=(number,)))
-        units = int(unit.max()) + 1
-        times = np.bincount(generator.integers(units, size=units), minlength=units)
-        sample = self.sample.reweighted(self.sample.weight * times[unit])
+        sample = self.sample.reweighted(self.sample.weight * sampling.resample(generator))
         levels = self.system.levels
         if levels and levels.seen_with_outcome(sample) != self._fitted_levels:
             return "The resample lacks a rare level of an incomplete factor."

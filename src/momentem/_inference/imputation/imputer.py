@@ -53,7 +53,8 @@ _TURNS = 5
 class Imputer:
     def __init__(self, estimation: Estimation, observed_only: bool) -> None:
         model = estimation.model
-        self._spec, self._clusters = model.spec, model.clusters
+        model.refuse_grouped_imputation()
+        self._spec, self._sampling = model.spec, model.sampling
         self._frame = model.table.copy_of_data()
         table, used = Table(self._frame), model.table.positions
         is_used, is_blank = np.isin(np.arange(len(table)), used), blank_rows(model.spec, table)
@@ -145,11 +146,10 @@ class Imputer:
         return frame
 
     def _draw_parameters(self, copy: int, generator: np.random.Generator) -> tuple[Floats, Filler]:
-        """Rubin's (1981) Dirichlet weights, on the rows or else on the clusters."""
+        """A refit with random weights on the units that were sampled."""
         sample = self._refitter.sample
-        unit: Ints = self._parts[0].positions if self._clusters is None else self._clusters
         for _ in range(MOST_ATTEMPTS):
-            weight = sample.weight * generator.exponential(size=unit.max() + 1)[unit]
+            weight = sample.weight * self._sampling.perturb(generator)
             weight /= weight.mean()
             try:
                 return weight, self._refitter.filler(replace(sample, weight=weight), copy)

@@ -12,7 +12,6 @@ from momentem._engine.arrays import Floats
 from momentem._engine.threads import one_blas_thread
 from momentem._errors import MomentemError
 from momentem._inference.fits.estimation import Estimation
-from momentem._inference.fits.sandwich import by_unit
 from momentem._inference.intervals import Curved, Intervals
 from momentem._inference.probing.axes import Point
 from momentem._inference.probing.effects import Effect, OutcomeScale
@@ -78,16 +77,17 @@ class Averages(Curved):
             return errors
 
         by_case, weight = self._by_case(values), projection.sample.weight
-        by_row, clusters = filled.by_row(by_case), estimation.model.clusters
-        scatter = (weight / weight.sum())[filled.row] ** 2 @ (by_case - by_row[filled.row]) ** 2
+        by_row, sampling = filled.by_row(by_case), estimation.model.sampling
+        squares = (weight / weight.sum()) ** 2 / sampling.copies
+        scatter = squares[filled.row] @ (by_case - by_row[filled.row]) ** 2
         # An average solves Σ w·(effect - average) = 0, so its information is Σ w.
         equations = projection.scores._replace(
             by_case=by_case, information=weight.sum() * np.eye(len(errors))
         )
         with one_blas_thread():
-            filling = by_unit(projection.influence(equations, np.zeros_like(by_row)), clusters)
+            filling = sampling.by_unit(projection.influence(equations, np.zeros_like(by_row)))
         # The rows' influences give the correlation, and the fit's own covariance the size.
-        direct = by_unit(estimation.influence() @ linear.matrix.T, clusters)
+        direct = sampling.by_unit(estimation.influence() @ linear.matrix.T)
         sizes = np.linalg.norm(direct, axis=0)
         direct *= errors / np.where(sizes > 0, sizes, 1)
         variance = ((direct + filling) ** 2).sum(axis=0)

@@ -76,10 +76,11 @@ def methods_paragraph(view: EquationView, inference: Inference, resamples: int |
         f"intervals used {reference}."
     )
     if resamples:
+        within = " within strata, with Rao and Wu's rescaling" if options.strata else ""
         sentences.append(
             f"We also drew {resamples:,} bootstrap resamples of the "
-            f"{'clusters' if options.cluster else 'cases'}. Any simple slopes, marginal effects, "
-            "regions of significance and confidence bands use their percentiles."
+            f"{'clusters' if options.cluster else 'cases'}{within}. Any simple slopes, "
+            "marginal effects, regions of significance and confidence bands use their percentiles."
         )
     if not estimates.converged:
         sentences.append("The algorithm did not converge.")
