@@ -22,7 +22,6 @@ from momentem._engine.sample import Sample
 from momentem._engine.statistics import Statistics
 from momentem._engine.threads import ordered_map
 
-
 MOST_KEPT = 3_000_000  # scores that the information leaves for later: 24 MB
 
 

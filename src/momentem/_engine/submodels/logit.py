@@ -115,7 +115,7 @@ class Logit:
 
     @cached_property
     def _cells(self) -> list[tuple[tuple[Ints, ...], tuple[Ints, ...]]]:
-        """Where ggᵀ is not 0, and which cells of zzᵀ it has there; but for the first combination."""
+        """Where ggᵀ is not 0, and which cells of zzᵀ it has there. The first g is 0."""
         each = (contrast[self.contrast_of].nonzero()[0] for contrast in self.contrasts[1:])
         return [(np.ix_(on, on), np.ix_(self.column_of[on], self.column_of[on])) for on in each]
 
