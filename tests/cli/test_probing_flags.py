@@ -45,7 +45,7 @@ def test_contrasts_terms_and_held_values_are_in_every_output(run, frame, tmp_pat
         assert f"Held constant: w = {frame['w'].mean():.4g}." in output
         assert "coefficients are 0" in output
     assert "x-{}-y - non-smoker" in latex
-    assert "\n$-$1.000 & " in latex
+    assert "\n$-$1 & " in latex
 
 
 def test_a_level_may_hold_an_equals_sign(run, frame):

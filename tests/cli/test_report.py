@@ -29,10 +29,11 @@ def test_the_report_answers_a_reviewer(tmp_path, capsys):
     air, page = momentem.load_dataset("airquality"), sections(tmp_path / "page.html")
     dropped = smf.ols("Ozone ~ Q('Solar.R') * Wind", air).fit()
     assert f">{dropped.params['Wind']:#.4g}<" in page["With incomplete rows dropped"]
-    assert str(momentem.mcar_test(air[["Ozone", "Solar.R", "Wind"]])) in page["Methods paragraph"]
+    test = momentem.mcar_test(air[["Ozone", "Solar.R", "Wind"]])
+    assert f"χ²({test.df}) = {test.statistic:.2f}, p = ." in page["Methods paragraph"]
     assert "imputed values of Ozone, by" in page["Methods paragraph"]
     assert "<img" in page["Diagnostics"]
-    assert "<dt>MDP</dt>" in page["Words used here"]
+    assert "<dt>FMI</dt>" in page["Words used here"]
     assert "Component" not in page["Words used here"]
     printed = json.loads(capsys.readouterr().out)["sensitivity"]["Ozone"]["table"]
     expected = momentem.fit(FORMULA, air).sensitivity("Ozone").table["estimate"]

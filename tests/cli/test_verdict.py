@@ -3,6 +3,8 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.formula.api as smf
+from numpy.testing import assert_allclose
 from support.data import refuses
 
 import momentem
@@ -47,3 +49,28 @@ def test_a_slow_check_is_made_by_the_command_and_on_request(fanning, tmp_path, m
     assert "check" not in printed("show", "fit.json")
     with refuses("not checked"):
         momentem.load("fit.json").summary(check=True)
+
+
+def test_an_objection_puts_the_flexible_estimates_alongside(fanning, tmp_path):
+    result, robust = momentem.fit("y ~ x", fanning), smf.ols("y ~ x", fanning).fit(cov_type="HC3")
+    result.save(tmp_path / "fit.json")
+    loaded = momentem.load(tmp_path / "fit.json")
+    assert loaded.check().flexible is None
+    for each in (result, loaded):
+        summary = each.summary(listwise=True)
+        assert_allclose(summary.as_frame()["flexible_se"], robust.bse)
+        for shown in (summary.as_text(), summary.as_html(), summary.as_latex()):
+            assert f"{robust.bse['x']:#.4g}" in shown
+        printed = json.loads(each.report().as_json())["check"]["flexible"]
+        assert printed["bse"] == pytest.approx(robust.bse.to_dict())
+        assert "flexible_se" not in each.summary(check=False).as_frame()
+    assert "The check objected: the standard error of x" in loaded.report().as_html()
+
+
+def test_a_saved_fit_is_unchecked_on_request_and_outlives_a_failed_figure(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    flags = ["--no-check", "--save", "fit.json", "--plot", "figure.png", "--slopes", "nothing"]
+    with pytest.raises(SystemExit, match="nothing"):
+        main(["fit", "airquality", "Ozone ~ Wind", *flags])
+    with refuses("not checked"):
+        momentem.load("fit.json").check()

@@ -1,8 +1,11 @@
 """The verdict on the usual fit."""
 
+import pickle
+
 import numpy as np
 import pytest
-from support.data import draw, knock_out, knock_out_by, refuses, skewed
+from numpy.testing import assert_allclose
+from support.data import draw, knock_out, knock_out_by, refuses, skewed, warns
 
 import momentem
 
@@ -56,7 +59,7 @@ def test_a_curve_is_found_behind_a_binary_outcome():
 
 def test_checking_changes_nothing_and_the_verdict_is_saved(frame, tmp_path, monkeypatch):
     result = momentem.fit(FORMULA, frame)
-    monkeypatch.setattr("momentem._inference.checking.verdict.QUICK_WORK", 0)
+    monkeypatch.setattr("momentem._inference.checking.verdict.MOST_QUICK_ROWS", 0)
     result.save(tmp_path / "unchecked.json")
     with refuses("call check\\(\\) before save"):
         momentem.load(tmp_path / "unchecked.json").check()
@@ -64,3 +67,35 @@ def test_checking_changes_nothing_and_the_verdict_is_saved(frame, tmp_path, monk
     result.save(tmp_path / "checked.json")
     assert momentem.load(tmp_path / "checked.json").check() == found
     assert result.conf_int().equals(before)
+
+
+@pytest.mark.parametrize(
+    ("formula", "options", "only_usual"),
+    [
+        ("y ~ x * z", {"weights": "weight", "use_t": False}, {}),
+        ("y ~ scale(x) * center(z)", {}, {"cov_type": "observed"}),
+        ("y ~ x * z", {}, {"integrator": "grid"}),
+    ],
+)
+def test_the_check_keeps_the_flexible_fit(formula, options, only_usual):
+    frame = knock_out_by(skewed(200, seed=1), "y", seed=2)
+    expected = momentem.fit(formula, frame, flexible=True, **options)
+    usual = pickle.loads(pickle.dumps(momentem.fit(formula, frame, **options, **only_usual)))
+    kept = usual.check().flexible
+    assert_allclose(
+        kept.summary().as_frame().iloc[:, 1:], expected.summary().as_frame().iloc[:, 1:]
+    )
+    assert str(kept.summary()) == str(expected.summary())
+    assert usual.check().flexible is kept is kept.check().flexible
+
+
+def test_the_check_is_of_the_data_as_they_were_fitted(complete):
+    result = momentem.fit("y ~ x + C(school)", complete)
+    complete.loc[:50, "y"] = 0
+    assert_allclose(result.check().flexible.params, result.params, atol=1e-8)
+
+
+def test_the_check_repeats_no_warning_but_its_fit_reports_them(frame):
+    with warns("linear probability"):
+        result = momentem.fit("b ~ center(x) + w", frame)
+    assert "linear probability" in " ".join(result.check().flexible._warnings)

@@ -28,7 +28,7 @@ def test_the_summary_states_the_facts(frame):
         f"200 (listwise deletion would lose {lost},",
         "contour rule",
         "yes, in",
-        "MDP",
+        "(nothing)",
         "b is incomplete and has two values",
     ]:
         assert fact in text

@@ -52,6 +52,7 @@ def test_a_saved_result_opens_whole_and_can_be_saved_again(release, name, tmp_pa
             assert_allclose(found[key], expected, rtol=1e-7, atol=1e-12, err_msg=key)
 
 
+@pytest.mark.filterwarnings("ignore:The counts are overdispersed")  # as the Poisson fit's are
 @every_pinned(FITS)
 def test_the_same_call_gives_the_same_numbers(release, name):
     formula, options = FITS[name]

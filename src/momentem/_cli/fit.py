@@ -61,15 +61,14 @@ def _run(args: argparse.Namespace) -> None:
         )
     frame = read_file(args, args.formula, further_columns(args))
     result, smaller, bootstrap = momentem.fit(args.formula, frame, **keywords), None, None
+    if args.save:  # first, so that nothing that fails later can cost the fit
+        result.save(args.save, check=not args.no_check)
     if args.compare:
         smaller = _restricted(args.compare, result, frame, keywords)
         result.compare_lr_test(smaller)  # so that a refusal comes before the long bootstrap
     if args.bootstrap is not None:
         bootstrap = result.bootstrap(args.bootstrap, seed=args.seed, n_jobs=args.jobs)
-    output = output_of(result, args, compare=smaller, bootstrap=bootstrap, bca=args.bca)
-    if args.save:  # after the report, whose verdict it keeps
-        result.save(args.save)
-    print(output)
+    print(output_of(result, args, compare=smaller, bootstrap=bootstrap, bca=args.bca))
 
 
 def _restricted(

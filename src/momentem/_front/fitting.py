@@ -11,16 +11,13 @@ from momentem._arguments import require_choice, require_count
 from momentem._engine import families
 from momentem._engine.family import family_class
 from momentem._engine.threads import one_blas_thread
-from momentem._errors import MomentemError, keep_warnings, warn
+from momentem._errors import MomentemError, keep_warnings
 from momentem._front.result import Result
-from momentem._inference.fits.fit_warnings import diagnose
-from momentem._inference.fits.flexible import Flexible
-from momentem._inference.fits.maximum_likelihood import MaximumLikelihood
+from momentem._inference.fits.recipe import Recipe
 from momentem._inference.options import CovType, FamilyName, Integrator, Link, Method, Options
-from momentem._model.build import Model, ModelBuilder
+from momentem._model.build import ModelBuilder
 from momentem._model.survey import SurveyColumns
-
-_MOST_CENTRINGS = 100  # only a guard against means that never settle
+from momentem._progress import progress
 
 
 def fit(
@@ -96,40 +93,12 @@ def fit(
     names = ChainMap(caller.f_locals, caller.f_globals)
 
     warnings: list[str] = []
-    with one_blas_thread(), keep_warnings(warnings):
+    with one_blas_thread(), keep_warnings(warnings), progress("Fitting"):
         survey = SurveyColumns(weights, cluster, strata, freq_weights)
         builder = ModelBuilder(formula, data, _names(auxiliary), survey, names, family, chosen_link)
-        # center() and scale() use ML moments, which only a fit gives. Unless the model lacks a
-        # lower-order term they do not change the fit, and the second round is the last.
-        moments, close_enough = None, 1e-3 if flexible else max(10 * tol, 1e-9)
-        for _ in range(_MOST_CENTRINGS):
-            model = builder.build(options.rule, moments)
-            usual = MaximumLikelihood(model, options, starts)
-            estimation = Flexible(usual) if flexible else usual
-            moments = estimation.moments
-            settled = (
-                np.abs(np.subtract(moments.of(score), used)).max() < close_enough * used.sd
-                for score, used in model.assumed
-            )
-            if all(settled):
-                diagnose(usual)
-                if isinstance(estimation, Flexible):
-                    estimation.warn()
-                    _warn_of_grouped_mixture(model)
-                return Result(estimation.estimates, estimation, warnings)
-    raise MomentemError(
-        "The means that center() or scale() subtract change the model, and do not settle. Add the "
-        "lower-order terms, or subtract fixed numbers, as in I(x - 3)."
-    )
-
-
-def _warn_of_grouped_mixture(model: Model) -> None:
-    if model.sampling.is_grouped and model.sample.n_complete < model.sample.n_rows:
-        warn(
-            "With freq_weights or cbind(), the flexible fit limits its mixture by the table's "
-            "rows and not by the cases that they count. It may therefore be less flexible than a "
-            "fit to the cases written out. Give each case a row to avoid that."
-        )
+        recipe = Recipe(builder, options, starts)
+        estimation = recipe.estimate()
+    return Result(estimation.estimates, estimation, warnings, recipe)
 
 
 def _link(family: str, link: str | None, options: Options) -> str:

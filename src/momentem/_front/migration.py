@@ -29,7 +29,8 @@ def _from_version_2(document: dict[str, Any]) -> dict[str, Any]:
         "shares": stored["shares"]["alpha"],
     }
     return document | {
-        "parameters": {"theta": stored["theta"], "own": stored["own"], "members": [member]}
+        "parameters": {"theta": stored["theta"], "own": stored["own"], "members": [member]},
+        "flexible_columns": None,
     }
 
 

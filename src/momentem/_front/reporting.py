@@ -27,6 +27,7 @@ from momentem._presentation.report.contents import Contents, Report, sensitivity
 from momentem._presentation.report.page import lay_out_page
 from momentem._presentation.report.request import ReportRequest
 from momentem._presentation.summary import Summary
+from momentem._progress import progress
 
 if TYPE_CHECKING:
     from momentem._front.result import Result
@@ -93,10 +94,11 @@ class Reporter:
         )
         with keep_warnings(self.warnings):
             self._test(contents)
-            self._probe(contents, for_page)
-            if for_page:
-                self._diagnose(contents)
-            self._shift_all(contents, for_page)
+            with progress("Reporting"):
+                self._probe(contents, for_page)
+                if for_page:
+                    self._diagnose(contents)
+                self._shift_all(contents, for_page)
         return contents
 
     def _test(self, contents: Contents) -> None:
@@ -113,8 +115,7 @@ class Reporter:
             contents.add_bootstrap(table, n, bootstrap.n_failed, bootstrap.seed, method)
         # A saved result has the verdict that it was saved with, or none.
         if request.check and (self.has_rows or result._source.verdict is not None):
-            verdict = result.check()
-            contents.keyed["check"] = {"ok": verdict.ok, "text": verdict.text}
+            contents.add_check(result.check(), result._view.design.names)
         if request.standardized:
             table = result.standardized_params.rename_axis("term").reset_index(name="estimate")
             contents.add("standardized", "Standardised coefficients", table)
@@ -193,17 +194,16 @@ class Reporter:
 
     def _shift_all(self, contents: Contents, for_page: bool) -> None:
         asked, source = dict.fromkeys(self.request.sensitivity), self.result._source
-        shifted = [self._shift(contents, name, for_page) for name in asked]
+        for name in asked:
+            self._shift(contents, name, for_page)
         if for_page and not asked and isinstance(source, Estimation):
             counts = {variable.name: variable.count for variable in self.result._spec.variables}
             names = sorted(shiftable_names(source), key=lambda name: counts.get(name, 0))
             for name in names[:_MOST_SHIFTED]:
                 with _unasked(contents, sensitivity_title(name)):
-                    shifted.append(self._shift(contents, name, for_page))
-        if shifted:
-            contents.describe_shifts(shifted)
+                    self._shift(contents, name, for_page)
 
-    def _shift(self, contents: Contents, name: str, for_page: bool) -> str:
+    def _shift(self, contents: Contents, name: str, for_page: bool) -> None:
         found = self.result.sensitivity(name, alpha=self.request.alpha)
         terms = [term for term in self.result.params.index if term != "Intercept"][-_MOST_PANELS:]
         # Figures take most of a page's time, so of those that nobody asked for it gets one.
@@ -216,7 +216,7 @@ class Reporter:
             contents.section(sensitivity_title(name)).append(found.summary())
             if is_drawn:
                 contents.picture(sensitivity_title(name), "sensitivity")
-        return found.variable
+        contents.shifts.append(found)
 
 
 def _is_of(bootstrap: Bootstrap, result: "Result") -> bool:

@@ -1,6 +1,7 @@
 """What `fit` returns."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Literal, overload
 
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from momentem._arguments import require_choice
+from momentem._engine.threads import one_blas_thread
 from momentem._errors import MomentemError, keep_warnings
 from momentem._files import write_atomically
 from momentem._formula.variables.variable import Level
@@ -20,6 +22,8 @@ from momentem._inference.checking import verdict
 from momentem._inference.diagnostics.panels import gather_panels
 from momentem._inference.diagnostics.shifts import ShiftedFits
 from momentem._inference.estimates import Estimates, Source, Verdict
+from momentem._inference.fits.flexible import Flexible
+from momentem._inference.fits.recipe import Recipe
 from momentem._inference.hypotheses import (
     HypothesisTest,
     likelihood_ratio_test,
@@ -44,6 +48,7 @@ from momentem._presentation.report.request import (
     read_texts,
 )
 from momentem._presentation.summary import Summary, summarise
+from momentem._progress import progress
 from momentem._table.table import Table
 
 if TYPE_CHECKING:
@@ -51,12 +56,27 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+@dataclass(frozen=True, repr=False)
+class Check(Verdict):
+    """A verdict, with the flexible fit that it rests on. A loaded usual fit has none."""
+
+    flexible: "Result | None" = field(default=None, compare=False)
+
+
 class Result(Probing):
     """A fitted regression, from `fit` or `load`. Standard errors are computed on first use."""
 
-    def __init__(self, estimates: Estimates, source: Source, warnings: list[str]) -> None:
+    def __init__(
+        self,
+        estimates: Estimates,
+        source: Source,
+        warnings: list[str],
+        recipe: Recipe | None = None,
+    ) -> None:
         super().__init__(estimates, source)
         self._warnings = warnings  # of the fit and its errors, for a report
+        self._recipe = recipe
+        self._flexible: Result | None = None  # once the check has made it
 
     def __repr__(self) -> str:
         return f"<momentem.Result: {self.formula}, {self.nobs} rows>"
@@ -218,13 +238,13 @@ class Result(Probing):
     ) -> Summary:
         """The table to print or export. `listwise` puts the fit to the complete rows beside it.
 
-        It shows the verdict of `check()` if that is quick; with check=True always, and with False
-        never.
+        It shows the verdict of `check()` for up to 10,000 rows and 30 variables; with check=True
+        always, and with False never. Where that objects, the flexible estimates stand alongside.
         """
         require_choice("check", check, (None, True, False))
         if check:
             self.check()
-        find = partial(verdict.quick_check, self._source) if check is not False else None
+        find = self._quick_check if check is not False else None
         options = self._estimates.options
         criteria = None if options.weights or options.flexible else (self.aic, self.bic)
         with keep_warnings(self._warnings):
@@ -282,13 +302,17 @@ class Result(Probing):
             self, request, bootstrap, compare, read_texts("warnings", warnings)
         ).report()
 
-    def check(self) -> Verdict:
+    def check(self) -> Check:
         """Whether the fit can be trusted on these data: `.ok`, and a text that says what to do.
 
         The model's assumptions are judged by how far their failure moves your coefficients.
+        `.flexible` is the flexible fit that the check made, and the one to report if it objects.
         """
-        with keep_warnings(self._warnings):
-            return verdict.check(self._source)
+        if self._source.verdict is None:
+            self._source.verdict = self._judge()
+        found = self._source.verdict
+        flexible = self if self._estimates.options.flexible else self._flexible
+        return Check(found.ok, found.text, found._columns, flexible)
 
     def wald_test(self, hypothesis: str | Sequence[str]) -> HypothesisTest:
         """A joint test of whole terms, as in "g:h", or of equations, as in "x = 0, a = 2 * b"."""
@@ -364,9 +388,51 @@ class Result(Probing):
         names = [variable.name for variable in self._spec.outcomes + self._spec.variables]
         return plots.patterns(names, {p.missing: p.count for p in self._estimates.patterns}, ax)
 
-    def save(self, path: FilePath) -> None:
-        """Write the result, without its rows, as JSON for `momentem.load`."""
+    def save(self, path: FilePath, *, check: bool | None = None) -> None:
+        """Write the result, without its rows, as JSON for `momentem.load`.
+
+        It keeps the verdict of any check. One is made first where `summary` would make it; with
+        check=True always, and with False never.
+        """
+        require_choice("check", check, (None, True, False))
+        if check:
+            self.check()
+        elif check is None:
+            self._quick_check()
         write_atomically(path, storage.dump(self._estimates, self._source))
+
+    def _quick_check(self) -> Verdict | None:
+        """The verdict, if it is known already or takes little time."""
+        if self._recipe is not None and verdict.is_quick(self._estimates):
+            return self.check()
+        return self._source.verdict
+
+    def _judge(self) -> Verdict:
+        if self._recipe is None:
+            raise MomentemError(
+                "This saved result was not checked, and holds no rows to check it by. Fit the data "
+                "again, and call check() before save()."
+            )
+        if not self.converged:
+            return verdict.NOT_CONVERGED
+        if self._estimates.options.flexible:
+            return verdict.IS_FLEXIBLE
+        _ = self._inference  # so that a fault of this fit is not laid to the flexible one
+        usual = self._with_rows("check")
+        recipe = self._recipe.made_flexible(usual)
+        # Its report repeats the warnings about the data, but not those that it is the answer to.
+        warnings = [text for text in self._warnings if "flexible=True" not in text]
+        try:
+            with one_blas_thread(), keep_warnings(warnings, quietly=True), progress("Checking"):
+                flexible = recipe.estimate()
+                assert isinstance(flexible, Flexible)
+                found = verdict.judge(usual, flexible)
+        except MomentemError as failure:
+            return Verdict(
+                False, f"The fit could not be checked, because the flexible fit failed: {failure}"
+            )
+        self._flexible = Result(flexible.estimates, flexible, warnings, recipe)
+        return found
 
     @cached_property
     def _inference(self) -> Inference:

@@ -23,8 +23,15 @@ from momentem._formula.expressions import Scope, Unsaved
 from momentem._formula.variables.variable import Variable
 from momentem._front.migration import up_to_date
 from momentem._front.stored_values import read_value, write_value
-from momentem._inference.checking.verdict import quick_check
-from momentem._inference.estimates import Estimates, Listwise, Member, Pattern, Source, Verdict
+from momentem._inference.estimates import (
+    Estimates,
+    FlexibleColumns,
+    Listwise,
+    Member,
+    Pattern,
+    Source,
+    Verdict,
+)
 from momentem._inference.intervals import Inference
 from momentem._inference.options import Options
 from momentem._model.design import Design
@@ -156,7 +163,8 @@ def _read_model(document: dict[str, Any]) -> Specification:
 
 
 def _write_fit(estimates: Estimates, source: Source) -> dict[str, Any]:
-    verdict = quick_check(source)
+    verdict = source.verdict
+    columns = None if verdict is None else verdict._columns
     df, view = source.inference.df, estimates.equation()
     return {
         "fit": _pick(
@@ -179,6 +187,7 @@ def _write_fit(estimates: Estimates, source: Source) -> dict[str, Any]:
         "df": None if np.isinf(df) else df,
         "listwise": source.listwise and _pick(source.listwise, "params bse pvalues"),
         "check": None if verdict is None else _pick(verdict, "ok text"),
+        "flexible_columns": columns and _pick(columns, "params bse pvalues"),
     }
 
 
@@ -199,11 +208,13 @@ def _read_fit(document: dict[str, Any], spec: Specification) -> tuple[Estimates,
         document["inference"], {"joint_cov": (size, size), "missing_information": (k,)}
     )
     df, listwise = np.inf if document["df"] is None else float(document["df"]), document["listwise"]
+    columns = document["flexible_columns"]
+    columns = columns and FlexibleColumns(**_shaped(columns, dict.fromkeys(columns, (k,))))
     return estimates, SavedInference(
         Inference(errors["joint_cov"], float(errors["inflation"]), df),
         errors["missing_information"],
         listwise and Listwise(**_shaped(listwise, dict.fromkeys(listwise, (k,)))),
-        document["check"] and Verdict(**document["check"]),
+        document["check"] and Verdict(**document["check"], _columns=columns),
     )
 
 

@@ -1,7 +1,7 @@
 """The facts of a fit, as plain data that can be stored, and one equation's view of them."""
 
 import textwrap
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
@@ -120,12 +120,22 @@ class Listwise:
     pvalues: Floats
 
 
+@dataclass(frozen=True)
+class FlexibleColumns:
+    """The flexible fit's coefficients, which a summary shows beside the usual ones."""
+
+    params: Floats
+    bse: Floats
+    pvalues: Floats
+
+
 @dataclass(frozen=True, repr=False)
 class Verdict:
     """Whether a fit can be trusted. Printed, it says why, and what to do next."""
 
     ok: bool
     text: str
+    _columns: FlexibleColumns | None = field(default=None, compare=False)  # where it objects
 
     def __bool__(self) -> bool:
         return self.ok

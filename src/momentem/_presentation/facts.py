@@ -3,6 +3,7 @@
 from momentem._inference.estimates import EquationView, Estimates
 from momentem._inference.probing.effects import OutcomeScale
 from momentem._model.specification import Specification, WrittenEquation
+from momentem._presentation.plain_names import plain_name
 
 
 def list_facts(view: EquationView, criteria: tuple[float, float] | None) -> dict[str, str]:
@@ -16,7 +17,7 @@ def list_facts(view: EquationView, criteria: tuple[float, float] | None) -> dict
         "Event": describe_event(view) if view.family.takes == "two levels" else "",
         "Levels": describe_levels(view) if view.family.takes == "ordered levels" else "",
         "Auxiliary": ", ".join(view.spec.auxiliary),
-        "Rows used": f"{n:,} (listwise deletion would lose {lost:,}, or {lost / n:.0%})",
+        "Rows used": f"{n:,} (listwise deletion would lose {lost:,}, or {lost / n:.1%})",
         "Method": describe_method(view.estimates),
         "Converged": f"{state} {counted(view.estimates.n_iter, 'iteration')}",
         "Standard errors": describe_errors(view.estimates),
@@ -56,6 +57,8 @@ def describe_listwise(view: EquationView, is_possible: bool) -> str:
 
 
 def describe_method(estimates: Estimates) -> str:
+    if estimates.averaged_with == estimates.components:
+        return f"flexible, from two mixtures of {estimates.components} components"
     if estimates.averaged_with:
         sizes = f"{estimates.components} and {estimates.averaged_with}"
         return f"flexible, from mixtures of {sizes} components"
@@ -90,11 +93,12 @@ def counted(number: int, noun: str) -> str:
 
 
 def label_of(name: str, spec: Specification) -> str:
-    """A column's label. np.log(x) and center(x) keep their names, being in other units."""
+    """A column's label. log(x) and center(x) keep their names, being in other units."""
     if name in spec.scores and name.startswith("I("):
-        return name[2:-1]
+        return plain_name(name[2:-1])
     plain = {v.name: v.sources[0] for v in spec.outcomes + spec.variables if v.code is None}
-    return spec.labels.get(plain.get(name, name), name)
+    column = plain.get(name, name)
+    return spec.labels.get(column, name if name == plain.get(name) else plain_name(name))
 
 
 def labelled_columns(spec: Specification) -> dict[str, str]:

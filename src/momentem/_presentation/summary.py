@@ -1,6 +1,6 @@
 """What a summary says. tables.py lays it out."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from html import escape
 from typing import NamedTuple
@@ -9,14 +9,19 @@ import numpy as np
 import pandas as pd
 
 from momentem._errors import MomentemError
-from momentem._inference.estimates import EquationView, Estimates, Source, Verdict
+from momentem._inference.estimates import EquationView, Estimates, FlexibleColumns, Source, Verdict
 from momentem._inference.intervals import Inference, Intervals, wald_intervals
 from momentem._presentation import tables
-from momentem._presentation.facts import describe_listwise, describe_model, list_facts
-from momentem._presentation.tables import Cells
+from momentem._presentation.facts import describe_listwise, describe_model, list_facts, outcome_name
+from momentem._presentation.tables import Cells, Headings
 
 PATTERNS_SHOWN = 8  # so that the coefficients stay on the screen
 _UNCHECKED = "Not checked. On a fit of the data, check() says whether it can be trusted."
+_REPORT_FLEXIBLE = (
+    "That fit's estimates, errors and p-values stand beside these, from the column headed "
+    '"flexible". All else here is from the usual fit.'
+)
+_RATIO_COLUMNS = ["ratio", "ratio_lower", "ratio_upper"]
 
 # Called only for display, so that as_frame costs no check. It gives None if none was made.
 FindVerdict = Callable[[], Verdict | None]
@@ -27,6 +32,11 @@ class FamilyTable(NamedTuple):
     title: str
     frame: pd.DataFrame  # by name: estimate, lower and upper, and se unless it holds ratios
     note: str
+    subject: str = ""  # what a ratio is of, as in "survived = yes"
+
+    @property
+    def heading(self) -> str:
+        return f"{self.title} of {self.subject}" if self.subject else self.title
 
 
 def family_tables(
@@ -61,7 +71,7 @@ def family_tables(
 def _ratios(view: EquationView, kind: str, coefficients: Intervals) -> FamilyTable:
     title, design = f"{kind.capitalize()} ratios", view.design
     meaning = ", for being above any given level" if view.family.takes == "ordered levels" else ""
-    note = f"{title}: exp(coef){meaning}."
+    note = f"{title}: exp(estimate){meaning}."
     if "Intercept" in design.names:
         note += f" The intercept's is the baseline {kind}."
     if any(len(factors) > 1 for factors in design.factors):
@@ -70,7 +80,12 @@ def _ratios(view: EquationView, kind: str, coefficients: Intervals) -> FamilyTab
             f" A product's is a ratio of {kind} ratios, and its factors' own hold where the others "
             f"are 0. For the interaction in the {outcome}, use marginal effects."
         )
-    return FamilyTable(title, _exponentiated(_frame(coefficients, design.names)), note)
+    subject = outcome_name(view.equation)
+    if view.family.takes == "two levels":
+        subject = f"{subject} = {view.equation.levels[1]}"
+    elif view.family.takes == "ordered levels":
+        subject = f"a higher {subject}"
+    return FamilyTable(title, _exponentiated(_frame(coefficients, design.names)), note, subject)
 
 
 def _frame(found: Intervals, names: list[str]) -> pd.DataFrame:
@@ -89,23 +104,30 @@ class Summary:
     _title: str
     _facts: dict[str, str]
     _frame: pd.DataFrame
-    _coefficients: Cells
     _of_family: dict[str, FamilyTable]
-    _limits: list[str]  # the headers of an interval's ends
+    _headings: Headings
     _patterns: Cells
     _notes: list[str]
     _find_verdict: FindVerdict | None
+    _source: Source
 
     def as_frame(self) -> pd.DataFrame:
-        """A row for each term, at full precision."""
-        return self._frame.copy()
+        """A row for each term, at full precision.
+
+        It starts no check. Once one has objected, it has the flexible estimates too.
+        """
+        if (columns := self._flexible) is None:
+            return self._frame.copy()
+        return self._frame.assign(
+            flexible_estimate=columns.params, flexible_se=columns.bse, flexible_p=columns.pvalues
+        )
 
     def as_text(self) -> str:
         width = max(map(len, self._facts)) + 2
         facts = [f"{name + ':':{width}}{value}" for name, value in self._facts.items()]
+        objection, remark = self._check()
         shown = [*map(tables.as_text, self._tables)]
         rule = "=" * max(len(line) for line in [self._title, *shown[0].splitlines()])
-        objection, remark = self._check()
         blocks = [self._title, *map(tables.wrap, objection), "\n".join(facts), *shown]
         notes = map(tables.wrap, self._all_notes + remark)
         return "\n".join([f"\n{rule}\n".join(blocks), "", *notes])
@@ -126,7 +148,7 @@ class Summary:
         note = " ".join(objection + facts + self._notes)
         parts = [tables.as_latex(self._coefficients, f"{self._title}: {formula}", note)]
         parts += [
-            tables.as_latex(self._cells(table), f"{table.title}: {formula}", table.note)
+            tables.as_latex(self._cells(table), f"{table.heading}: {formula}", table.note)
             for table in self._of_family.values()
         ]
         return "\n".join([*parts, *(f"% {' '.join(text.split())}\n" for text in remark)])
@@ -137,19 +159,38 @@ class Summary:
             return [], []
         if (verdict := self._find_verdict()) is None:
             return [], [_UNCHECKED]
-        return ([], [f"Check. {verdict.text}"]) if verdict.ok else ([f"CHECK. {verdict.text}"], [])
+        if verdict.ok:
+            return [], [f"Check. {verdict.text}"]
+        beside = f" {_REPORT_FLEXIBLE}" if self._flexible else ""
+        return [f"CHECK. {self._headings.name(verdict.text)}{beside}"], []
+
+    @property
+    def _flexible(self) -> FlexibleColumns | None:
+        verdict = self._source.verdict
+        return None if self._find_verdict is None or verdict is None else verdict._columns
+
+    @property
+    def _coefficients(self) -> Cells:
+        frame = self.as_frame().drop(columns=_RATIO_COLUMNS, errors="ignore")
+        listwise_last = sorted(frame, key=lambda column: str(column).startswith("listwise"))
+        return self._headings.cells(frame[listwise_last])
 
     @property
     def _tables(self) -> list[Cells]:
-        return [self._coefficients, *map(self._cells, self._of_family.values()), self._patterns]
+        patterns = [[self._headings.name(label), *rest] for label, *rest in self._patterns]
+        return [self._coefficients, *map(self._cells, self._of_family.values()), patterns]
 
     @property
     def _all_notes(self) -> list[str]:
-        return self._notes + [table.note for table in self._of_family.values()]
+        notes = self._notes + [table.note for table in self._of_family.values()]
+        return [*map(self._headings.name, notes)]
 
     def _cells(self, table: FamilyTable) -> Cells:
-        middle = ["estimate", "std err"] if "se" in table.frame else [table.title[:-1].lower()]
-        return [[table.title, *middle, *self._limits], *tables.cells(table.frame.reset_index())[1:]]
+        frame = table.frame
+        if "se" not in frame:
+            frame = frame.rename(columns={"estimate": table.title[:-1].lower()})
+        (_, *header), *rows = self._headings.cells(frame.reset_index())
+        return [[self._headings.name(table.heading), *header], *rows]
 
     def __repr__(self) -> str:
         return self.as_text()
@@ -177,41 +218,45 @@ def summarise(
         inference, fmi, failure = Inference(blank, 1, np.inf), np.full(k, np.nan), [str(error)]
     coefficients = wald_intervals(view.coefficients, values, inference, alpha)
     frame = pd.DataFrame({"term": view.design.names, **coefficients._asdict(), "fmi": fmi})
-    test = "z" if np.isinf(inference.df) else "t"
-    limits = [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
-    header = ["", "coef", "std err", test, f"P>|{test}|", *limits, "FMI"]
     notes = failure + _notes(view, inference)
     if listwise and (deleted := source.listwise):
         frame = frame.assign(
             listwise_estimate=deleted.params, listwise_se=deleted.bse, listwise_p=deleted.pvalues
         )
-        is_survey = view.estimates.n_clusters or view.estimates.options.strata
-        listwise_test = "t" if view.equation.is_continuous or is_survey else "z"
-        header += ["listwise", "std err", f"P>|{listwise_test}|"]
     if listwise:
         notes.append(describe_listwise(view, source.listwise is not None))
 
-    cells = [header, *tables.cells(frame)[1:]]
     of_family = family_tables(view, coefficients, inference, alpha)
     if ratios := of_family.get("odds_ratios") or of_family.get("rate_ratios"):
-        frame[["ratio", "ratio_lower", "ratio_upper"]] = ratios.frame.to_numpy()
+        frame[_RATIO_COLUMNS] = ratios.frame.to_numpy()
     kind = "Flexible" if view.estimates.options.flexible else "Maximum-likelihood"
     model = "regression" if view.equation.is_continuous else describe_model(view)
     title, facts = f"{kind} {model} with missing values", list_facts(view, criteria)
-    patterns = _patterns(view.estimates)
-    return Summary(title, facts, frame, cells, of_family, limits, patterns, notes, find_verdict)
+    patterns, headings = _patterns(view.estimates), Headings(inference.df, alpha)
+    return Summary(title, facts, frame, of_family, headings, patterns, notes, find_verdict, source)
 
 
 def _patterns(estimates: Estimates) -> Cells:
     shown, rest = estimates.patterns[:PATTERNS_SHOWN], estimates.patterns[PATTERNS_SHOWN:]
-    rows = [[tables.pattern_label(p.missing), f"{p.count:,}", str(p.mdp or "-")] for p in shown]
+    counts = [(tables.pattern_label(pattern.missing), pattern.count) for pattern in shown]
     if rest:
-        rows.append([f"({len(rest):,} more)", f"{sum(p.count for p in rest):,}", ""])
-    return [["Missing", "rows", "MDP"], *rows]
+        counts.append((f"({len(rest):,} more)", sum(pattern.count for pattern in rest)))
+    rows = [[label, f"{count:,}", f"{count / estimates.nobs:.1%}"] for label, count in counts]
+    return [["Missing", "rows", "share"], *rows]
+
+
+def _reference_levels(view: EquationView) -> Iterator[str]:
+    for variable in view.spec.variables:
+        names = {f"{variable.name}[T.{level}]": level for level in variable.levels}
+        left_out = [level for name, level in names.items() if name not in view.design.names]
+        if len(left_out) == 1 < len(names):
+            yield f"{variable.name} = {tables.rounded(left_out[0])}"
 
 
 def _notes(view: EquationView, inference: Inference) -> list[str]:
     notes = ["FMI: the fraction of a coefficient's information that is missing."]
+    if references := [*_reference_levels(view)]:
+        notes.append(f"Reference levels: {'; '.join(references)}.")
     if np.isfinite(inference.df):
         factor = f", on standard errors multiplied by {inference.inflation:.3f} for the sample size"
         correction = "" if inference.inflation == 1 else factor

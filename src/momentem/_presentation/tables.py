@@ -5,9 +5,12 @@ import re
 import textwrap
 from collections.abc import Sequence
 from html import escape
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
+
+from momentem._inference.hypotheses import HypothesisTest
+from momentem._presentation.plain_names import plain_name
 
 # A header row, then the others. The first column is a label, and the rest are numbers.
 Cells = list[list[str]]
@@ -20,13 +23,56 @@ _LATEX = str.maketrans(
     | {"[": "{[}", "]": "{]}", "*": "{*}", "\n": " ", "\r": " "}
     | {"`": r"\textasciigrave{}"}
 )
+_HEADINGS = {
+    "se": "SE",
+    "fmi": "FMI",
+    "pvalue": "p",
+    "p_holm": "Holm p",
+    "df_denom": "denominator df",
+    "flexible_estimate": "flexible",
+    "flexible_se": "SE",
+    "flexible_p": "p",
+    "listwise_estimate": "listwise",
+    "listwise_se": "SE",
+    "listwise_p": "p",
+}
+_RESULTS = {*_HEADINGS, "estimate", "slope", "effect", "t", "p", "lower", "upper"}
 _NUMBER = re.compile(r"-?[\d.,]+(e[-+]\d+)?")
+
+
+class Headings(NamedTuple):
+    """What every table of one fit calls its columns."""
+
+    df: float  # infinite where tests use the normal distribution
+    alpha: float
+    is_plain: bool = False  # names as a reader has them, and not as code takes them
+
+    def of(self, column: str) -> str:
+        level, is_normal = f"{100 * (1 - self.alpha):g}%", math.isinf(self.df)
+        names = {"t": "z" if is_normal else "t", "lower": f"{level} lower"}
+        return (_HEADINGS | names | {"upper": f"{level} upper"}).get(column, column)
+
+    def cells(self, frame: pd.DataFrame) -> Cells:
+        if "df_denom" in frame and math.isinf(self.df):
+            frame = frame.drop(columns="df_denom").rename(columns={"statistic": "chi2"})
+        header, *rows = cells(frame)
+        return [[*map(self.name, row)] for row in [[*map(self.of, header)], *rows]]
+
+    def name(self, text: str) -> str:
+        return plain_name(text) if self.is_plain and not _NUMBER.fullmatch(text) else text
 
 
 def cells(frame: pd.DataFrame) -> Cells:
     header = [str(name) for name in frame.columns]
-    rows = frame.itertuples(index=False)
+    # Whole numbers, such as a moderator's levels, are not given decimals that they never had.
+    rows = zip(*(_whole_if_all(column) for _, column in frame.items()), strict=True)
     return [header, *([_cell(*pair) for pair in zip(header, row, strict=True)] for row in rows)]
+
+
+def _whole_if_all(column: "pd.Series[Any]") -> list[Any]:
+    values = column.tolist()
+    is_whole = all(isinstance(v, float) and v.is_integer() and abs(v) < 1e8 for v in values)
+    return [*map(int, values)] if is_whole and column.name not in _RESULTS else values
 
 
 def rounded(value: object, span: float = 0.0) -> str:
@@ -45,11 +91,23 @@ def _cell(column: str, value: Any) -> str:
         return str(value)
     if column == "df_denom":
         return f"{value:.1f}"
-    if column in ("p", "listwise_p", "p_holm", "pvalue"):
-        return "<0.001" if value < 0.001 else f"{value:.3f}"
-    if column in ("t", "fmi", "statistic"):
+    if column in ("p", "flexible_p", "listwise_p", "p_holm", "pvalue"):
+        return _p_value(value)
+    if column in ("t", "fmi", "statistic", "chi2"):
         return f"{value:.2f}"
     return f"{value:.1f}" if 1000 <= abs(value) < 1e8 else f"{value:#.4g}"
+
+
+def _p_value(p: float) -> str:
+    """As the journals of psychology and education print it."""
+    return "<.001" if p < 0.001 else f"{p:.3f}".removeprefix("0")
+
+
+def describe_test(test: HypothesisTest) -> str:
+    is_f = math.isfinite(test.df_denom)
+    name = f"F({test.df}, {test.df_denom:.1f})" if is_f else f"chi2({test.df})"
+    p = "< .001" if test.pvalue < 0.001 else f"= {_p_value(test.pvalue)}"
+    return f"{name} = {test.statistic:.2f}, p {p}"
 
 
 def pattern_label(missing: Sequence[str]) -> str:

@@ -64,6 +64,7 @@ def test_predictions_average_over_the_missing_predictors(name, result):
         assert_allclose(response.loc[index], expected, rtol=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:The counts are overdispersed")  # a predictor is left out
 def test_a_prediction_sums_over_a_missing_level(name, frame):
     result = momentem.fit("y ~ g", knock_out(frame, 3, g=0.2), cov_type="robust", **FAMILIES[name])
     found = result.predict(pd.DataFrame({"g": ["a", "b", "c", None]})).to_numpy()

@@ -68,10 +68,13 @@ def test_plots_draw_the_predictions_within_their_bounds(kind):
     result = fitted(kind)
     for source in (result, result.bootstrap(10, seed=1)):
         ax = source.plot_interaction("x", {"z": 9}, ax=Figure().subplots())
-        rows = {"x": ax.lines[0].get_xdata(), "z": 9, "w": result.predictor_mean["w"]}
-        drawn = np.column_stack([line.get_ydata() for line in ax.lines]).squeeze()
+        panels = ax.child_axes or [ax]
+        lines = [line for panel in panels for line in panel.lines]
+        bands = [band for panel in panels for band in panel.collections]
+        rows = {"x": lines[0].get_xdata(), "z": 9, "w": result.predictor_mean["w"]}
+        drawn = np.column_stack([line.get_ydata() for line in lines]).squeeze()
         assert_allclose(drawn, result.predict(rows), atol=1e-7)
-        edges = np.concatenate([band.get_paths()[0].vertices[:, 1] for band in ax.collections])
+        edges = np.concatenate([band.get_paths()[0].vertices[:, 1] for band in bands])
         assert edges.min() >= 0
         assert edges.max() <= 1 or kind == "poisson"
     ax = result.plot_interaction("x", {"z": 9}, scale="link", ax=Figure().subplots())

@@ -9,6 +9,7 @@ from scipy.linalg import lapack
 from momentem._engine.arrays import Floats
 from momentem._engine.parameters import Parameters
 from momentem._errors import MomentemError
+from momentem._progress import tick
 
 Sums = TypeVar("Sums")
 
@@ -65,6 +66,7 @@ def run_em(problem: Problem[Sums], start: Parameters, tol: float, max_iter: int)
     accelerator, blocked = Accelerator(start.layout.size), 0
     current, statistics = start, problem.expect(start)
     for iteration in range(1, max_iter + 1):
+        tick()
         height = _require_finite(problem.objective(current, statistics))
         step = problem.maximise(statistics, current)
         leap = accelerator.propose(current, step.parameters)

@@ -4,13 +4,11 @@ import numpy as np
 from scipy import special
 
 from momentem._engine.arrays import Flags, Floats
-from momentem._engine.threads import one_blas_thread
-from momentem._errors import MomentemError
 from momentem._inference.checking.causes import likely_causes
-from momentem._inference.estimates import Source, Verdict
+from momentem._inference.estimates import Estimates, FlexibleColumns, Verdict
 from momentem._inference.fits.estimation import Estimation
 from momentem._inference.fits.flexible import Flexible
-from momentem._inference.fits.maximum_likelihood import MaximumLikelihood
+from momentem._inference.intervals import wald_intervals
 
 # Either of these alone brings a 95% interval's coverage down to about 92%: a shift, in standard
 # errors, and the ratio of the true standard error to the reported one.
@@ -18,55 +16,28 @@ SHIFT_THAT_MATTERS, RATIO_THAT_MATTERS = 0.5, 1.15
 # A shift must also exceed this many of its own standard errors, unless it is very large.
 BEYOND_CHANCE, LARGE_SHIFT = 2.0, 1.0
 FALSE_ALARMS = 0.025  # from the ratios, over all coefficients: half of the usual 5%
-# Incomplete rows × incomplete variables × coefficients, up to which a check takes a second or two.
-QUICK_WORK = 40_000
-MOST_QUICK_ROWS = 10_000
+# Up to these sizes a check takes seconds, and so a summary makes it unasked.
+MOST_QUICK_ROWS, MOST_QUICK_VARIABLES = 10_000, 30
+
+# The methods paragraph knows a verdict by these words, in a saved result too.
+OBJECTION, TOO_FEW = "This fit may mislead: ", "the rows are too few to show much"
+NOT_CONVERGED = Verdict(False, "The fit did not converge, so it cannot be trusted. Raise max_iter.")
+IS_FLEXIBLE = Verdict(
+    True,
+    "This is the flexible fit, which allows for skew, ceilings, curves and unequal variances. It "
+    "still takes values to be missing at random, which no check can test.",
+)
 
 
-def check(source: Source) -> Verdict:
-    if source.verdict is None:
-        if not isinstance(source, Estimation):
-            raise MomentemError(
-                "This saved result was not checked, and holds no rows to check it by. Fit the data "
-                "again, and call check() before save()."
-            )
-        with one_blas_thread():
-            source.verdict = _judge(source)
-    return source.verdict
+def is_quick(estimates: Estimates) -> bool:
+    is_small = len(estimates.spec.variables) <= MOST_QUICK_VARIABLES
+    return estimates.options.flexible or (is_small and estimates.nobs <= MOST_QUICK_ROWS)
 
 
-def quick_check(source: Source) -> Verdict | None:
-    """The verdict, if it is known already or takes little time."""
-    if source.verdict is not None or not isinstance(source, Estimation):
-        return source.verdict
-    spec, sample = source.model.spec, source.model.sample
-    work = (
-        (len(sample.y) - sample.n_complete)
-        * max(1, len(spec.gaussians))
-        * len(spec.final.design.basis)
-    )
-    work *= 30 ** max(0, spec.system.final.regression.degree - 2)
-    is_quick = work <= QUICK_WORK and sample.n_rows <= MOST_QUICK_ROWS
-    return check(source) if is_quick or isinstance(source, Flexible) else None
-
-
-def _judge(fit: Estimation) -> Verdict:
-    if not fit.estimates.converged:
-        return Verdict(False, "The fit did not converge, so it cannot be trusted. Raise max_iter.")
-    if not isinstance(fit, MaximumLikelihood):
-        return Verdict(
-            True,
-            "This is the flexible fit, which allows for skew, ceilings, curves and unequal "
-            "variances. It still takes values to be missing at random, which no check can test.",
-        )
+def judge(fit: Estimation, flexible: Flexible) -> Verdict:
+    """On the usual fit, by the flexible fit of the same rows."""
     error = fit.errors(fit.inference.cov)
-    try:
-        flexible = Flexible(fit)
-        shift, chance = _shift(fit, flexible, error)
-    except MomentemError as failure:
-        return Verdict(
-            False, f"The fit could not be checked, because the flexible fit failed: {failure}"
-        )
+    shift, chance = _shift(fit, flexible, error)
     ratio, surely_above_one = _error_ratio(fit, error)
 
     names = fit.estimates.table.terms()
@@ -94,33 +65,38 @@ def _judge(fit: Estimation) -> Verdict:
 
     causes = likely_causes(flexible)
     why = f"Likely cause: {'; '.join(causes)}. " if causes else ""
-    sample = fit.likelihood.sample
+    sample = fit.model.sample
     remedy = "flexible=True (--flexible)"
     if sample.n_complete == sample.n_rows:
         remedy = 'cov_type="robust" (--cov-type robust)'
+    caution = "" if flexible.estimates.converged else " It needs a higher max_iter to converge."
+    estimates = flexible.estimates
+    found = wald_intervals(estimates.table.coefficients, estimates.values, flexible.inference, 0.05)
     return Verdict(
         False,
-        f"This fit may mislead: {', and '.join(findings)}. {why}Fit again with {remedy}, and "
-        "report that.",
+        f"{OBJECTION}{', and '.join(findings)}. {why}Fit again with {remedy}, and "
+        f"report that.{caution}",
+        FlexibleColumns(found.estimate, found.se, found.p),
     )
 
 
-def _shift(usual: MaximumLikelihood, flexible: Flexible, error: Floats) -> tuple[Floats, Floats]:
+def _shift(usual: Estimation, flexible: Flexible, error: Floats) -> tuple[Floats, Floats]:
     """How far each coefficient moves, and Hausman's error of that, both in standard errors."""
-    gap = flexible.estimates.values - usual.estimates.values
-    shift = np.abs(usual.estimates.table.coefficients.matrix @ gap) / error
+    # Each fit has its own map to the coefficients, since center() and scale() take its moments.
+    before, after = (
+        e.table.coefficients.at(e.values) for e in (usual.estimates, flexible.estimates)
+    )
+    shift = np.abs(after - before) / error
     if not (shift > SHIFT_THAT_MATTERS).any():
         return shift, shift
-    return shift, np.linalg.norm(
-        _by_unit(usual, flexible.influence() - usual.influence()), axis=0
-    ) / error
+    return shift, np.linalg.norm(_influence(flexible) - _influence(usual), axis=0) / error
 
 
-def _error_ratio(fit: MaximumLikelihood, error: Floats) -> tuple[Floats, Flags]:
+def _error_ratio(fit: Estimation, error: Floats) -> tuple[Floats, Flags]:
     """The sandwich over the reported error, and whether the excess is beyond chance."""
     if fit.estimates.options.cov_type == "robust":
         return np.ones_like(error), np.zeros(len(error), bool)
-    squares = (_by_unit(fit, fit.influence()) / error) ** 2
+    squares = (_influence(fit) / error) ** 2
     total = squares.sum(axis=0)
     # If the model holds, each square is its mean times a χ²(1), whose variance is 2 and whose mean
     # square is 3. A few huge squares are the very fault, so the SD is taken at a total of 1.
@@ -128,8 +104,9 @@ def _error_ratio(fit: MaximumLikelihood, error: Floats) -> tuple[Floats, Flags]:
     return np.sqrt(total), np.log(total) > -special.ndtri(FALSE_ALARMS / len(error)) * sd
 
 
-def _by_unit(fit: Estimation, influence: Floats) -> Floats:
-    return fit.model.sampling.by_unit(influence @ fit.estimates.table.coefficients.matrix.T)
+def _influence(fit: Estimation) -> Floats:
+    """Of each row or cluster, on the coefficients."""
+    return fit.model.sampling.by_unit(fit.influence() @ fit.estimates.table.coefficients.matrix.T)
 
 
 def _reassurance(flexible: Flexible, largest_shift: float) -> str:
@@ -137,10 +114,7 @@ def _reassurance(flexible: Flexible, largest_shift: float) -> str:
     if sample.n_complete == sample.n_rows:
         return "No objection: nothing is missing, and the standard errors hold up."
     if flexible.is_limited_by_rows and flexible.estimates.components == 1:
-        return (
-            "No objection, but the rows are too few to show much: skew or unequal variances could "
-            "pass unseen."
-        )
+        return f"No objection, but {TOO_FEW}: skew or unequal variances could pass unseen."
     moves = f"moves no coefficient by more than {max(largest_shift, 0.1):.1f} standard errors"
     if largest_shift > SHIFT_THAT_MATTERS:
         moves += ", which chance can explain"

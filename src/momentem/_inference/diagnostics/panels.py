@@ -13,6 +13,7 @@ from momentem._inference.fits.estimation import Estimation
 from momentem._inference.imputation.values import decode, has_levels
 
 MOST_INFLUENTIAL = 10  # as many labels as a panel has room for
+MOST_LEVERAGE = 0.99  # at 1 a row decides a coefficient alone, and has no residual to scale
 
 
 class Residuals(NamedTuple):
@@ -79,6 +80,10 @@ def _influential(estimation: Estimation) -> list[Influential]:
     errors = estimation.errors(estimation.inference.cov)
     changes = estimation.influence() @ table.coefficients.matrix.T
     changes /= model.sampling.copies[:, None]
+    # A row with leverage draws the fit to itself, which hides that much of its pull.
+    leverage = estimation.projection.filled.leverage(estimation.projection.scores)
+    leverage /= model.sampling.copies
+    changes /= 1 - np.minimum(leverage, MOST_LEVERAGE)[:, None]
     changes /= np.where(errors > 0, errors, np.inf)
     rows = np.argsort(-abs(changes).max(axis=1))[:MOST_INFLUENTIAL]
     labels = model.table.index[model.rows.order[rows]]

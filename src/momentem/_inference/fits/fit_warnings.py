@@ -4,18 +4,14 @@ import numpy as np
 from scipy import special
 
 from momentem._engine.arrays import Floats, cholesky
-from momentem._engine.features import BY_F, Feature, pack
-from momentem._engine.posteriors.expectations import Posterior, batches
 from momentem._errors import warn
 from momentem._formula.variables.variable import Level, Variable
+from momentem._inference.checking.score_tests import warn_of_curves, warn_of_dispersion
 from momentem._inference.fits.maximum_likelihood import MaximumLikelihood
 from momentem._model.build import Model
 
 # The chance of a false alarm, over all auxiliary variables together: low, for nobody asked.
 AUXILIARY_LEVEL = 0.01
-# Counts are overdispersed when their variance is this many times the Poisson's, and by this many
-# standard errors. Less makes errors under 5% too small, or happens by chance in one fit in 200.
-OVERDISPERSED, OVERDISPERSED_Z = 1.1, 2.58
 # A lower maximum within half of χ²(1)'s 95% point is one that the data do not rule out.
 RIVAL_GAP = 1.92
 
@@ -36,14 +32,12 @@ def diagnose(estimation: MaximumLikelihood) -> None:
     if not estimation.likelihood.complete_rows_suffice:
         _check_identification(estimation)
     if estimates.options.flexible or not estimates.converged:
-        return  # a flexible fit rests on neither of the assumptions that follow
+        return  # a flexible fit rests on none of the assumptions that follow
     if estimation.model.spec.auxiliary:
         _test_auxiliaries(estimation)
-    if (
-        estimation.model.spec.final.family_name == "poisson"
-        and estimates.options.cov_type == "observed"
-    ):
-        _test_dispersion(estimation)
+    if estimation.model.spec.final.family_name == "poisson":
+        warn_of_dispersion(estimation)
+    warn_of_curves(estimation)
 
 
 def _check_identification(estimation: MaximumLikelihood) -> None:
@@ -149,28 +143,3 @@ def _test_auxiliaries(estimation: MaximumLikelihood) -> None:
                 "Its coefficient is held at 0, so the estimates may be biased. Add it to the "
                 "formula, leave it out, or use flexible=True, which frees that coefficient."
             )
-
-
-def _test_dispersion(estimation: MaximumLikelihood) -> None:
-    """Dean and Lawless's score test of a negative binomial against the Poisson.
-
-    A row's score for the dispersion is half of E[(y - μ)² - y], which is Ê[s²] - Ê[s].
-    """
-    likelihood = estimation.likelihood
-    posterior = Posterior(likelihood.system, estimation.solution.parameters)
-    by_f, scores, means = pack([Feature(0, (), BY_F)]), [], []
-    for rows in batches(likelihood.system, likelihood.sample, 1):
-        found = posterior.integrate(rows, by_f, pairs=True)
-        first, _, variance = found.expect(along=np.ones(1))
-        has_outcome = ~np.isnan(rows.y[rows.first_case[:-1]])
-        scores.append(found.average(variance + first**2 - first)[has_outcome, 0])
-        means.append(found.average(rows.y[:, None] - first)[has_outcome, 0])
-    score, mean = np.concatenate(scores), np.concatenate(means)
-    copies = estimation.model.sampling.copies[estimation.model.rows.has_outcome]
-    ratio = 1 + copies @ score / (copies @ mean)
-    if ratio > OVERDISPERSED and copies @ score > OVERDISPERSED_Z * np.sqrt(2 * copies @ mean**2):
-        warn(
-            f"The counts are overdispersed: their variance is about {ratio:.1f} times what a "
-            "Poisson model allows, so its standard errors are too small. Use "
-            'family="negative_binomial", or cov_type="robust".'
-        )

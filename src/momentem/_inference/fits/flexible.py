@@ -66,6 +66,12 @@ class Flexible(Estimation):
         sample, count = self.model.sample, estimates.components
         if count < (estimates.options.components or 0) and sample.n_complete < sample.n_rows:
             warn(estimates.notes[0])
+        if self.model.sampling.is_grouped and sample.n_complete < sample.n_rows:
+            warn(
+                "With freq_weights or cbind(), the flexible fit limits its mixture by the table's "
+                "rows and not by the cases that they count. It may therefore be less flexible than "
+                "a fit to the cases written out. Give each case a row to avoid that."
+            )
 
     @property
     def projection(self) -> Projection:

@@ -209,9 +209,9 @@ class Imputer:
 
 
 def _warn_of_cluster_variables(model: Model, table: Table) -> None:
-    if model.clusters is None:
+    if not model.sampling.is_clustered:
         return
-    clusters = model.clusters[np.argsort(model.rows.order)]
+    clusters = model.sampling.unit[np.argsort(model.rows.order)]
     gaps = [name for name in source_columns(model.spec) if table.missing(name).any()]
     if names := [name for name in gaps if belongs_to_clusters(table.column(name), clusters)]:
         warn(

@@ -12,6 +12,7 @@ from scipy import special
 from momentem._engine.arrays import Floats
 from momentem._inference.diagnostics.panels import Comparison, Influential, Panels, Residuals
 from momentem._presentation.drawing import COLOURS, GREY, Label, confidence, literal, mark
+from momentem._presentation.plain_names import plain_name
 from momentem._presentation.tables import rounded
 
 PANEL = (3.5, 2.9)  # inches: the width of a journal's column
@@ -49,8 +50,11 @@ def sensitivity(
         for point in points[["below", "above"]].dropna():
             mark(ax, point, f"{point:+.2f}", IMPUTED, "--")
         ax.margins(x=0)
-        _title(ax, str(term))
-        ax.set(xlabel=_short(f"Shift of missing {variable}, in SDs", 38, 2), ylabel="Coefficient")
+        _title(ax, plain_name(str(term)))
+        ax.set(
+            xlabel=_short(f"Shift of missing {plain_name(variable)}, in SDs", 38, 2),
+            ylabel="Coefficient",
+        )
     note = f"Band: {confidence(alpha)} interval. Dashed: tipping point."
     figure.supxlabel(note, size="small", color=GREY)
     return figure
@@ -81,7 +85,7 @@ def _quantiles(ax: Axes, values: Floats) -> None:
 
 def _influence(ax: Axes, rows: list[Influential]) -> None:
     ax.barh(range(len(rows)), [row.change for row in rows], color=OBSERVED, height=0.6)
-    names = [f"{_short(row.row, 14, 1)} ({_short(row.term, 20, 1)})" for row in rows]
+    names = [f"{_short(row.row, 14, 1)} ({_short(plain_name(row.term), 20, 2)})" for row in rows]
     ax.set_yticks(range(len(rows)), names, size="x-small")
     ax.axvline(0, color="black", linewidth=0.8)
     ax.invert_yaxis()

@@ -37,12 +37,12 @@ class Missingness:
         clear = self.pairs[self.pairs["p_holm"] < ALPHA]
         shown = (clear if len(clear) else self.pairs[:3])[:PAIRS_SHOWN].copy()
         shown["difference"] = ["" if np.isnan(d) else f"{d:+.2f} SD" for d in shown["difference"]]
-        count = f"{len(clear):,} of {len(self.pairs):,} pairs have p_holm < {ALPHA}"
+        count = f"{len(clear):,} of {len(self.pairs):,} pairs have a Holm p below {ALPHA}"
         if len(shown) != len(clear):
             count += "; the strongest are shown"
         notes = [
             f"{count}. The difference is the predictor's mean where the value is missing, less "
-            "that where it is observed. A factor has none. p_holm allows for the number of pairs."
+            "that where it is observed. A factor has none. Holm p allows for the number of pairs."
         ]
         if self.pairs.empty:
             notes = ["Too few values are missing to tell what predicts that."]
@@ -77,7 +77,8 @@ class MissingValues:
         if lost:
             predictors = self._why.table()
             if len(predictors):
-                lines += ["\nWhat predicts being missing", tables.as_text(tables.cells(predictors))]
+                cells = tables.Headings(np.inf, ALPHA).cells(predictors)
+                lines += ["\nWhat predicts being missing", tables.as_text(cells)]
             lines.append("\n\n".join(map(tables.wrap, predictors.attrs["notes"])))
         return "\n".join(lines)
 
@@ -141,7 +142,7 @@ def explain_missingness(table: Table, columns: list[str]) -> Missingness:
     )
     without = f" (without {list_names(others)})" if others else ""
     verdict = (
-        f"Little's test{without}: {test}. {meaning} The fit assumes only that they are missing at "
-        "random, given what is observed, and no test can check that."
+        f"Little's test{without}: {tables.describe_test(test)}. {meaning} The fit assumes only "
+        "that they are missing at random, given what is observed, and no test can check that."
     )
     return Missingness(test, verdict, pairs)

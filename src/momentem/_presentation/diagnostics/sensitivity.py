@@ -50,16 +50,18 @@ class Sensitivity:
         for shift in sorted({low, 0.0, high}):
             shown[f"at {shift:+g} SD" if shift else "as fitted"] = estimates[shift].to_numpy()
         shown["p"] = self.tipping_points["p"].to_numpy()
-        for side, is_tried in ("below", low < 0), ("above", high > 0):
-            if is_tried:
-                points = self.tipping_points[side]
-                shown[f"tips {side}"] = ["never" if np.isnan(x) else f"{x:+.2f}" for x in points]
+        for side, end in ("below", low), ("above", high):
+            if end:
+                shown[f"tips {side}"] = [
+                    f"not from 0 to {end:+g}" if np.isnan(point) else f"{point:+.2f}"
+                    for point in self.tipping_points[side]
+                ]
         units = ", ".join(f"{tables.rounded(sd)} for {name}" for name, sd in self.sd.items())
         shown.attrs["notes"] = [
             "Each missing value is moved from where missing at random puts it, by a number of "
             f"standard deviations of the observed values (1 SD is {units}).",
-            f"A coefficient tips where its p-value crosses {self.alpha:g}. p is that of the fit, "
-            f"and never means not between {low:g} and {high:g} SD.",
+            f"A coefficient tips at the shift, in SDs, where its p-value crosses {self.alpha:g}. "
+            "p is that of the fit. Larger shifts were not tried.",
         ]
         return shown
 

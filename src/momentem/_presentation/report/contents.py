@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from momentem._inference.estimates import Verdict
 from momentem._inference.hypotheses import HypothesisTest
 from momentem._presentation import tables
 from momentem._presentation.diagnostics.missingness import Missingness
@@ -20,14 +21,16 @@ from momentem._presentation.probes import (
     lay_out_regions,
 )
 from momentem._presentation.summary import Summary
+from momentem._presentation.tables import Headings
 
 JSON_VERSION = 1
 _CAPTIONS = {
     "diagnostics": (
         "Residuals should scatter evenly about 0 and follow the line in the quantile plot. Where a "
         "row lacks a predictor, one imputed value stands in for it. A row's pull is about how far "
-        "the named coefficient would move back without that row. Imputed values may differ from "
-        "observed ones, since the rows that lack a value differ, but should be plausible."
+        "the named coefficient would move back without that row, allowing for its leverage. "
+        "Imputed values may differ from observed ones, since the rows that lack a value differ, "
+        "but should be plausible."
     ),
     "sensitivity": (
         "Missing at random cannot be tested. This shows how far the missing values would have to "
@@ -52,7 +55,8 @@ class Contents:
     titled: dict[str, Analysis] = field(default_factory=dict)  # printed
     keyed: dict[str, Any] = field(default_factory=dict)  # for JSON
     sections: dict[str, list[object]] = field(default_factory=dict)  # of the page
-    methods: list[str] = field(default_factory=list)  # sentences for its methods paragraph
+    mcar_test: HypothesisTest | None = None  # this and the shifts are for its methods paragraph
+    shifts: list[Sensitivity] = field(default_factory=list)
     figures: dict[str, Render] = field(default_factory=dict)  # by plot_kind
 
     def add(self, key: str, title: str, analysis: Analysis) -> None:
@@ -80,6 +84,12 @@ class Contents:
         facts = {"n": n, "n_failed": n_failed, "seed": seed, "method": method}
         self.keyed["bootstrap"] = facts | {"intervals": table}
 
+    def add_check(self, verdict: Verdict, terms: list[str]) -> None:
+        self.keyed["check"] = {"ok": verdict.ok, "text": verdict.text}
+        if columns := verdict._columns:
+            by_term = {key: pd.Series(values, terms) for key, values in asdict(columns).items()}
+            self.keyed["check"]["flexible"] = by_term
+
     def add_effects(self, subject: str, effects: MarginalEffects) -> None:
         self.add("marginal_effects", f"Average marginal effects of {subject}", effects)
         self.keyed["marginal_effect_differences"] = effects.differences
@@ -89,31 +99,19 @@ class Contents:
     def add_listwise(self, table: pd.DataFrame, description: str) -> None:
         parts = self.section("With incomplete rows dropped")
         if "listwise_p" in table:
-            names = {"listwise_estimate": "listwise", "listwise_se": "listwise se"}
-            shown = table[["term", "estimate", "se", "p", *names, "listwise_p"]]
-            parts.append(shown.rename(columns=names))
+            listwise = ["listwise_estimate", "listwise_se", "listwise_p"]
+            parts.append(table[["term", "estimate", "se", "p", *listwise]])
         parts.append(description)
 
     def add_missingness(self, found: Missingness) -> None:
         self.section("What predicts being missing").append(found.table())
-        if found.test:
-            self.methods.append(
-                "Little's (1988) test that values are missing completely at random gave "
-                f"{found.test}."
-            )
+        self.mcar_test = found.test
 
     def add_sensitivity(self, name: str, found: Sensitivity) -> None:
         self.titled[sensitivity_title(name)] = found.summary()
         tipping = found.tipping_points.rename_axis("term").reset_index()
         numbers = {"sd": found.sd, "table": found.table, "tipping_points": tipping}
         self.keyed.setdefault("sensitivity", {})[name] = numbers
-
-    def describe_shifts(self, names: list[str]) -> None:
-        shifted = names[0] if len(names) == 1 else f"{', '.join(names)} in turn"
-        self.methods.append(
-            "Sensitivity to values missing not at random was assessed by shifting the imputed "
-            f"values of {shifted}, by up to 2 standard deviations, in a pattern-mixture model."
-        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -129,11 +127,11 @@ class Report:
         return self.as_text()
 
     def as_text(self) -> str:
-        parts = [_text(title, analysis) for title, analysis in self._contents.titled.items()]
+        parts = [_text(*part, self._summary._headings) for part in self._contents.titled.items()]
         return "\n\n".join([self._summary.as_text(), *parts])
 
     def as_latex(self) -> str:
-        parts = [_latex(title, analysis) for title, analysis in self._contents.titled.items()]
+        parts = [_latex(*part, self._summary._headings) for part in self._contents.titled.items()]
         return "\n\n".join([self._summary.as_latex(), *parts])
 
     def as_json(self) -> str:
@@ -150,22 +148,24 @@ def sensitivity_title(name: str) -> str:
     return f"Sensitivity to the missing values of {name}"
 
 
-def _text(title: str, analysis: Analysis) -> str:
+def _text(title: str, analysis: Analysis, headings: Headings) -> str:
+    if isinstance(analysis, HypothesisTest):
+        return f"{title}\n{tables.describe_test(analysis)}"
     if not isinstance(analysis, pd.DataFrame):
         return f"{title}\n{analysis}"
     notes = map(tables.wrap, analysis.attrs.get("notes", []))
-    return "\n".join([title, tables.as_text(tables.cells(analysis)), *notes])
+    return "\n".join([title, tables.as_text(headings.cells(analysis)), *notes])
 
 
-def _latex(title: str, analysis: Analysis) -> str:
+def _latex(title: str, analysis: Analysis, headings: Headings) -> str:
     if isinstance(analysis, pd.DataFrame):
         return tables.as_latex(
-            tables.cells(analysis), title, " ".join(analysis.attrs.get("notes", []))
+            headings.cells(analysis), title, " ".join(analysis.attrs.get("notes", []))
         )
     if isinstance(analysis, JohnsonNeyman):
         subject, rows, notes = lay_out_regions(analysis)
         return tables.as_latex(rows, f"{title}: {subject}", " ".join(notes))
-    return "\n".join(f"% {line}" for line in _text(title, analysis).splitlines())
+    return "\n".join(f"% {line}" for line in _text(title, analysis, headings).splitlines())
 
 
 def _summary_numbers(summary: Summary) -> dict[str, Any]:

@@ -23,12 +23,16 @@ _WORDS = [
         "missing values. At 0 they cost nothing, and at 0.5 as much as half the rows.",
     ),
     (
-        "MDP",
-        "MDP",
-        "Missing-data pattern: what a row lacks. In MDP 1 it lacks the outcome. In MDP 2 it lacks "
-        "predictors, but no two continuous ones that multiply each other. In MDP 3 it lacks both "
-        "variables of a product, or one that is squared. The class decides only how the row is "
-        "computed. It is no judgement of the data.",
+        "Usual fit, flexible fit",
+        "flexible",
+        "The usual fit takes the incomplete predictors to be normal, and the formula to be right. "
+        "The flexible fit estimates the same coefficients, but fills in the missing values from a "
+        "mixture that can follow skew and curves. The check compares the two.",
+    ),
+    (
+        "Holm p",
+        "Holm",
+        "A p-value that is raised to allow for the number of tests in its table.",
     ),
     (
         "EM",

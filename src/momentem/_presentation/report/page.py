@@ -1,17 +1,21 @@
 """One self-contained HTML page. Everything that a user named is escaped on its way in."""
 
 from base64 import b64encode
+from dataclasses import replace
 from html import escape
 
 import pandas as pd
 
 from momentem._inference.estimates import EquationView
+from momentem._inference.hypotheses import HypothesisTest
 from momentem._inference.intervals import Inference
 from momentem._presentation import tables
 from momentem._presentation.facts import labelled_columns
+from momentem._presentation.plain_names import plain_name
 from momentem._presentation.report.contents import Contents, Picture
 from momentem._presentation.report.glossary import words_in
-from momentem._presentation.report.methods_text import REFERENCE, assumptions, methods_paragraph
+from momentem._presentation.report.methods_text import assumptions, methods_paragraph
+from momentem._presentation.report.references import references_in
 from momentem._presentation.summary import Summary
 
 _STYLE = """
@@ -43,25 +47,27 @@ def lay_out_page(
     contents: Contents,
     warnings: list[str],
 ) -> str:
-    resamples = contents.keyed.get("bootstrap", {}).get("n")
-    methods = " ".join([methods_paragraph(view, inference, resamples), *contents.methods])
+    methods = methods_paragraph(view, inference, contents)
+    summary = replace(summary, _headings=summary._headings._replace(is_plain=True))
     sections = {"Estimates": summary.as_html()}
     if labels := labelled_columns(view.spec):
         sections["Variables"] = tables.as_html([*map(list, labels.items())], header=False)
-    sections |= {title: "\n".join(map(_part, parts)) for title, parts in contents.sections.items()}
+    for title, parts in contents.sections.items():
+        sections[plain_name(title)] = "\n".join(_part(part, summary._headings) for part in parts)
     sections["Assumptions"] = _list(assumptions(view))
-    sections["Methods paragraph"] = f"<p>{escape(methods)}</p><p><small>{REFERENCE}</small></p>"
+    sections["Methods paragraph"] = f"<p>{escape(methods)}</p>"
     words = words_in(" ".join([*sections, *sections.values()])).items()
     entries = (f"<dt>{word}</dt><dd>{escape(meaning)}</dd>" for word, meaning in words)
+    sections["References"] = "".join(f"<p>{escape(work)}</p>" for work in references_in(methods))
     sections["Words used here"] = f"<dl>{''.join(entries)}</dl>"
 
-    title = escape(view.spec.formula)
+    title = escape(plain_name(view.spec.formula))
     lines = [
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>{title}</title><style>{_STYLE}</style></head><body><h1>{title}</h1>",
         "<p>A regression that keeps the rows with missing values. The last section explains "
-        "its words, such as FMI and MDP.</p>",
+        "its words, such as FMI.</p>",
     ]
     if warnings:
         lines.append(f'<div class="warnings"><h2>Warnings</h2>{_list(warnings)}</div>')
@@ -71,15 +77,18 @@ def lay_out_page(
     return "\n".join([*lines, "</body></html>\n"])
 
 
-def _part(part: object) -> str:
+def _part(part: object, headings: tables.Headings) -> str:
+    if isinstance(part, HypothesisTest):
+        part = tables.describe_test(part)
     if isinstance(part, Picture):
         source = f"data:image/svg+xml;base64,{b64encode(part.svg).decode()}"
         caption = f"<figcaption>{escape(part.caption)}</figcaption>" if part.caption else ""
         return f'<figure><img alt="{escape(part.title)}" src="{source}">{caption}</figure>'
     if isinstance(part, pd.DataFrame):
-        notes = (f"<p><small>{escape(note)}</small></p>" for note in part.attrs.get("notes", []))
-        return "\n".join(notes if part.empty else [tables.as_html(tables.cells(part)), *notes])
-    return f"<p>{'<br>'.join(map(escape, str(part).splitlines()))}</p>"
+        plain = map(plain_name, part.attrs.get("notes", []))
+        notes = (f"<p><small>{escape(note)}</small></p>" for note in plain)
+        return "\n".join(notes if part.empty else [tables.as_html(headings.cells(part)), *notes])
+    return f"<p>{'<br>'.join(map(escape, plain_name(str(part)).splitlines()))}</p>"
 
 
 def _list(items: list[str]) -> str:

@@ -1,0 +1,30 @@
+"""The works that the methods paragraph may cite."""
+
+# As the paragraph cites each, and in full.
+_WORKS = {
+    "Johnson & Neyman, 1936": (
+        "Johnson, P. O., & Neyman, J. (1936). Tests of certain linear hypotheses and their "
+        "application to some educational problems. Statistical Research Memoirs, 1, 57–93."
+    ),
+    "Kim, 2021": (
+        "Kim, D. S. (2021). A hybrid EM algorithm for linear two-way interactions with missing "
+        "data. arXiv:2111.06998."
+    ),
+    "Little, 1988": (
+        "Little, R. J. A. (1988). A test of missing completely at random for multivariate data "
+        "with missing values. Journal of the American Statistical Association, 83(404), 1198–1202."
+    ),
+    "Little, 1993": (
+        "Little, R. J. A. (1993). Pattern-mixture models for multivariate incomplete data. Journal "
+        "of the American Statistical Association, 88(421), 125–134."
+    ),
+    "MacKinnon & White, 1985": (
+        "MacKinnon, J. G., & White, H. (1985). Some heteroskedasticity-consistent covariance "
+        "matrix estimators with improved finite sample properties. Journal of Econometrics, 29(3), "
+        "305–325."
+    ),
+}
+
+
+def references_in(paragraph: str) -> list[str]:
+    return [reference for citation, reference in _WORKS.items() if citation in paragraph]
