@@ -1,10 +1,10 @@
 """The flags that stand for the keywords of `momentem.fit`."""
 
 import argparse
+import re
 from typing import Any
 
 from momentem import FAMILIES, MomentemError
-from momentem._cli.file_options import split_names
 
 _KEYWORDS = (
     "family link flexible components method integrator grid_points auxiliary weights cluster "
@@ -29,7 +29,7 @@ def add_model_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--auxiliary",
         action="extend",
-        type=split_names,
+        type=_split_terms,
         metavar="A,B",
         help="columns that help to predict the missing values, but get no coefficient",
     )
@@ -47,6 +47,17 @@ def add_model_options(parser: argparse.ArgumentParser) -> None:
     add("--starts", type=int, metavar="N", help="starting values to try (default: as needed)")
     add("--tol", type=float, help="when to stop (default: 1e-8)")
     add("--max-iter", type=int, metavar="N", help="most EM iterations (default: 1000)")
+
+
+def _split_terms(typed: str) -> list[str]:
+    """At the commas that are outside brackets and backticks."""
+    terms = [""]
+    for piece in re.findall(r"`[^`]*`|.", typed):
+        if piece == "," and terms[-1].count("(") <= terms[-1].count(")"):
+            terms.append("")
+        else:
+            terms[-1] += piece
+    return [term.strip() for term in terms]
 
 
 def model_keywords(args: argparse.Namespace) -> dict[str, Any]:

@@ -18,6 +18,8 @@ from momentem._formula.syntax import r_spellings
 
 _BUILT_IN = {"abs": abs, "float": float, "int": int, "pow": pow, "round": round, "str": str}
 FUNCTIONS: dict[str, Any] = _BUILT_IN | TRANSFORMS | {r_spellings.PREFIX: r_spellings.FUNCTIONS}
+_AS_IN_R = {ours: theirs for theirs, ours in r_spellings.CONVERSIONS.items()}
+_AS_IN_R["as_factor"] = "factor"
 _MUTABLE = (dict, list, set, np.ndarray, pd.Series)
 
 
@@ -117,6 +119,16 @@ def _unparse(tree: ast.expr, renamed: dict[str, str], as_typed: bool) -> str:
 
         def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
             is_from_r = type(node.value) is ast.Name and node.value.id == r_spellings.PREFIX
-            return ast.Name(node.attr) if is_from_r and as_typed else self.generic_visit(node)
+            if is_from_r and as_typed:
+                return ast.Name(_AS_IN_R.get(node.attr, node.attr))
+            return self.generic_visit(node)
 
-    return ast.unparse(Rename().visit(deepcopy(tree)))
+        def visit_Call(self, node: ast.Call) -> ast.AST:
+            if not as_typed or called(node) != f"{r_spellings.PREFIX}.is_in" or len(node.args) != 2:
+                return self.generic_visit(node)
+            left, right = map(self.visit, node.args)
+            return ast.BinOp(
+                left, ast.Pow(), ast.BinOp(ast.Name(r_spellings.IN_NAME), ast.Pow(), right)
+            )
+
+    return ast.unparse(Rename().visit(deepcopy(tree))).replace(r_spellings.IN_OPERATOR, " %in% ")

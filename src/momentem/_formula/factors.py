@@ -26,6 +26,7 @@ from momentem._formula.polynomials import (
 from momentem._formula.syntax.arguments import FACTORS, POLYNOMIALS, read_call, score_items, unwrap
 from momentem._formula.variables.in_use import STANDARDISERS, VariablesInUse
 from momentem._formula.variables.variable import Variable
+from momentem._table.table import is_number
 
 
 class FactorReader:
@@ -107,6 +108,9 @@ class FactorReader:
                 value = self.scalar(exponent)
                 if value is not None and value >= 0 and value.is_integer():
                     return power(self.polynomial(base), int(value))
+            case ast.Call(args=[expressions.Column() as column], keywords=[]), "_R.as_numeric":
+                if is_number(self.in_use.table.column(column.id)):
+                    return self.polynomial(column)
             case ast.Call(args=[base], keywords=[]), "np.square":
                 return power(self.polynomial(base), 2)
             case ast.Call() as call, function if function in STANDARDISERS:

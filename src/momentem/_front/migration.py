@@ -31,6 +31,7 @@ def _from_version_2(document: dict[str, Any]) -> dict[str, Any]:
     return document | {
         "parameters": {"theta": stored["theta"], "own": stored["own"], "members": [member]},
         "flexible_columns": None,
+        "ready_made": {},
     }
 
 

@@ -74,6 +74,7 @@ class Probing(ABC):
         """The effect of `focal` in each row, averaged over the rows.
 
         The effect is a derivative or, for a factor or a two-valued number, a change between levels.
+        A column that the formula has as np.log(x), a spline or a hinge is taken in its raw units.
         `at` gives every row the same value of a moderator, for each value in turn, and the frame's
         `differences` then compares the effects. Other predictors keep each row's own values.
         """
@@ -169,7 +170,7 @@ class Probing(ABC):
 
     @property
     def _predictors(self) -> Predictors:
-        return Predictors(self._view)
+        return Predictors(self._view, self._source)
 
     def _by_term(self, values: Floats) -> "pd.Series[float]":
         return pd.Series(values, index=self._view.design.names, copy=True)

@@ -94,6 +94,11 @@ class Reporter:
         )
         with keep_warnings(self.warnings):
             self._test(contents)
+            is_ordinal = len(self.result._view.equation.levels) > 2
+            if is_ordinal and self.has_rows and (for_page or self.request.terms):
+                with _unasked(contents, title := "Tests of proportional odds"):
+                    table = self.result.proportional_odds_test().reset_index()
+                    contents.add("proportional_odds", title, table)
             with progress("Reporting"):
                 self._probe(contents, for_page)
                 if for_page:

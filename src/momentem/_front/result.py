@@ -34,11 +34,12 @@ from momentem._inference.intervals import Contrasts, Inference, Intervals, wald_
 from momentem._inference.predictions import fitted_values, predictions, residuals
 from momentem._inference.probing.effects import Scale
 from momentem._inference.probing.fitted_function import Settings
+from momentem._inference.proportional_odds import proportional_odds_tests
 from momentem._inference.standardized import standardized_coefficients
 from momentem._model.specification import Specification
 from momentem._presentation.diagnostics.sensitivity import Sensitivity, read_shifts, tabulate_shifts
 from momentem._presentation.facts import label_of
-from momentem._presentation.probes import noted_term_tests
+from momentem._presentation.probes import noted_proportional_odds, noted_term_tests
 from momentem._presentation.report.contents import Report
 from momentem._presentation.report.request import (
     FilePath,
@@ -321,6 +322,11 @@ class Result(Probing):
     def wald_test_terms(self) -> pd.DataFrame:
         """A row for each term of the formula: the test that all its coefficients are 0."""
         return noted_term_tests(term_tests(self._view, self._inference))
+
+    def proportional_odds_test(self) -> pd.DataFrame:
+        """Of an ordinal fit: score tests that all terms, and each, act alike at every threshold."""
+        table = proportional_odds_tests(self._with_rows("proportional_odds_test"))
+        return noted_proportional_odds(table, self._estimates.options.cov_type == "robust")
 
     def compare_lr_test(self, restricted: "Result") -> HypothesisTest:
         """The likelihood-ratio test against a fit with only some of these terms."""

@@ -35,6 +35,7 @@ from momentem._inference.estimates import (
 from momentem._inference.intervals import Inference
 from momentem._inference.options import Options
 from momentem._model.design import Design
+from momentem._model.ready_made import ReadyMade
 from momentem._model.specification import Specification, WrittenEquation
 from momentem._version import __version__
 
@@ -62,6 +63,7 @@ class SavedInference:
     missing_information: Floats
     listwise: Listwise | None
     verdict: Verdict | None
+    ready_made: ReadyMade
 
 
 def dump(estimates: Estimates, source: Source) -> bytes:
@@ -188,6 +190,7 @@ def _write_fit(estimates: Estimates, source: Source) -> dict[str, Any]:
         "listwise": source.listwise and _pick(source.listwise, "params bse pvalues"),
         "check": None if verdict is None else _pick(verdict, "ok text"),
         "flexible_columns": columns and _pick(columns, "params bse pvalues"),
+        "ready_made": source.ready_made,
     }
 
 
@@ -215,6 +218,7 @@ def _read_fit(document: dict[str, Any], spec: Specification) -> tuple[Estimates,
         errors["missing_information"],
         listwise and Listwise(**_shaped(listwise, dict.fromkeys(listwise, (k,)))),
         document["check"] and Verdict(**document["check"], _columns=columns),
+        {name: (first, second) for name, (first, second) in document["ready_made"].items()},
     )
 
 

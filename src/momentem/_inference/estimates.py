@@ -13,6 +13,7 @@ from momentem._engine.system import System
 from momentem._inference.intervals import Contrasts, Inference
 from momentem._inference.options import Options
 from momentem._inference.parameter_table import ParameterTable
+from momentem._model.ready_made import ReadyMade
 from momentem._model.specification import Specification, WrittenEquation
 
 
@@ -155,3 +156,5 @@ class Source(Protocol):
     def missing_information(self) -> Floats: ...
     @property
     def listwise(self) -> Listwise | None: ...
+    @property
+    def ready_made(self) -> ReadyMade: ...

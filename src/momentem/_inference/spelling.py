@@ -9,9 +9,14 @@ from collections.abc import Callable, Hashable, Iterable
 from contextlib import suppress
 from functools import cached_property
 
+from momentem._formula.syntax.quoting import for_python
+from momentem._formula.syntax.r_spellings import with_ranges_listed
+from momentem._model.specification import Specification
+
 _QUOTED_NAME = re.compile(r"""\bQ\((["'])(.*?)\1\)""")
 _WHOLE_NUMBER = re.compile(r"(?<!\w)(\d+)\.0+(?!\d)")
 _AS_FACTOR = re.compile(r"(?:C|relevel)\((?:C\()?([^,]*?)\)?(?:,.*)?\)")
+_SEVERAL_COLUMNS = re.compile(r"(?:poly|bs|cc|cr|cs)\((.*?)(?:,[^()]*=.*|,[\s\d]*)?\)")
 _IN_R = {"factor(": "C(", "as.factor(": "C(", "TRUE": "True", "FALSE": "False"}
 _R_WORD = re.compile(r"\b(?:as\.)?factor\(|\bTRUE\b|\bFALSE\b")
 
@@ -42,6 +47,17 @@ class Names:
         return tables
 
 
+def find_predictor(typed: str, names: Names, spec: Specification) -> str | None:
+    """With or without I() or a factor's coding. A polynomial or a spline stands for its column."""
+    plain = without_coding(typed)
+    spellings = [typed, f"I({typed})", f"C({plain})", plain]
+    if found := next(filter(None, map(names.find, spellings)), None):
+        return found
+    factors = Names(factor for term in spec.final.terms for factor in term.split(":"))
+    several = _SEVERAL_COLUMNS.fullmatch(factors.find(typed) or "")
+    return names.find(several[1]) if several else None
+
+
 def without_coding(term: str) -> str:
     """x:g for x:C(g, contr.sum)."""
     factors = (_AS_FACTOR.fullmatch(factor) or factor for factor in _factors(term))
@@ -54,7 +70,7 @@ def _unquoted(text: str) -> str:
 
 def _factors(term: str) -> tuple[str, ...]:
     """In one order and one spelling. A colon inside a name splits both sides alike."""
-    return tuple(sorted(map(_one_spelling, _unquoted(term).split(":"))))
+    return tuple(sorted(map(_one_spelling, _unquoted(with_ranges_listed(term)).split(":"))))
 
 
 def _factors_in_any_case(term: str) -> tuple[str, ...]:
@@ -69,5 +85,5 @@ def _one_spelling(factor: str) -> str:
     if "(" in factor and factor.isascii() and "#" not in factor:
         with suppress(SyntaxError, ValueError, RecursionError), warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            factor = ast.unparse(ast.parse(factor, mode="eval"))
+            factor = ast.unparse(ast.parse(for_python(factor), mode="eval"))
     return _WHOLE_NUMBER.sub(r"\1", "".join(factor.split()).replace('"', "'"))

@@ -249,7 +249,8 @@ class ModelBuilder:
 
 def auxiliary_factor(name: str, table: Table) -> Factor:
     """A column's name, or else an expression such as C(site) or np.log(income)."""
-    return Factor(name, eval_method="python" if "(" in name and not table.find(name) else "lookup")
+    is_code = any(sign in name for sign in "(<>=/*^%") and not table.find(name)
+    return Factor(name, eval_method="python" if is_code else "lookup")
 
 
 def _with_thresholds(design: Design) -> Design:

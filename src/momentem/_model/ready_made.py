@@ -1,9 +1,12 @@
 """Columns that are really a product or a square of other predictors, computed beforehand.
 
 With missing values such a column would be one more normal variable, and the estimates biased.
+Without them the fit is right, but probing would move a part while it held the product.
 """
 
+import keyword
 import re
+from collections.abc import Mapping
 from itertools import compress
 from typing import NamedTuple
 
@@ -13,6 +16,8 @@ from momentem._engine.arrays import Flags, Floats, Ints
 from momentem._errors import warn
 from momentem._formula.variables.in_use import VariablesInUse
 from momentem._formula.variables.variable import Variable
+from momentem._model.rows import Rows
+from momentem._model.specification import Specification
 
 # The product must leave at most this share of what its two parts leave unexplained; or the larger
 # share, if rounding accounts for all that is left.
@@ -21,6 +26,10 @@ _SPARE_ROWS = 12  # beyond the columns; with fewer, they would span a product by
 _MOST_ROWS = 500  # an exact relation shows in few rows, and this runs before every fit
 _MOST_LEVELS = 10  # nobody makes a product by hand with a larger factor's dummies
 _MOST_COLUMNS = 60  # with more, the pairs of complete columns would take longer than the fit
+# Among more yes/no columns than this, one with fewer of an answer is often a product by chance.
+_MOST_YES_NO, _FEWEST_ANSWERS = 10, 8
+
+ReadyMade = dict[str, tuple[str, str]]  # each such column, and its two parts
 
 
 class _Column(NamedTuple):
@@ -29,29 +38,69 @@ class _Column(NamedTuple):
 
 
 def warn_of_ready_made(formula: str, in_use: VariablesInUse, auxiliary: list[str]) -> None:
-    used = [v for v in in_use.variables.values() if v.name not in auxiliary and v.part is None]
+    """Of those that missing values make a bias of."""
+    used = [v for v in in_use.variables.values() if _can_take_part(v, auxiliary)]
     if len(used) < 2 or not any(variable.incomplete for variable in used):
         return
     columns = []
-    for variable in (v for v in used if len(v.levels) <= _MOST_LEVELS):
+    for variable in used:
         values = in_use.values[variable.name]
-        coded = variable.encode(values)
-        if len(coded) > 1:  # a product may single out the first level too
-            coded.append(1 - sum(coded, np.zeros(len(values))))
-        columns += [_Column(variable, np.where(np.isnan(values), np.nan, c)) for c in coded]
+        columns += _columns(variable, variable.encode(values), np.isnan(values))
+    if found := _find(columns, only_incomplete=True):
+        facts, advice = describe_ready_made(formula, found, in_use.variables)
+        warn(
+            f"{facts}. As a column of its own it is taken for one more normal variable, so with "
+            f"missing values the estimates are biased, and slopes ignore it. {advice}"
+        )
 
-    found: dict[str, tuple[Variable, Variable]] = {}
+
+def find_ready_made(spec: Specification, rows: Rows) -> ReadyMade:
+    """All of them. This waits until a result is probed or saved, so a fit does not pay for it."""
+    sample, first = rows.sample, rows.sample.first_case[:-1]
+    names = [variable.name for variable in spec.modelled]
+    lacks = dict(zip(names, rows.missing.repeat(rows.counts, axis=0).T, strict=True))
+    drawn = dict(zip([v.name for v in spec.gaussians], sample.x[first].T, strict=True))
+    columns = []
+    for variable in (v for v in spec.variables if _can_take_part(v, spec.auxiliary)):
+        coded = [
+            drawn[name] if name in drawn else sample.known[first, spec.known[name,]]
+            for name in variable.coordinates
+        ]
+        columns += _columns(variable, coded, lacks.get(variable.name, np.zeros(len(first), bool)))
+    return _find(columns, only_incomplete=False) if len(columns) > 1 else {}
+
+
+def _can_take_part(variable: Variable, auxiliary: list[str]) -> bool:
+    is_small = len(variable.levels) <= _MOST_LEVELS
+    return is_small and variable.name not in auxiliary and variable.part is None
+
+
+def _columns(variable: Variable, coded: list[Floats], missing: Flags) -> list[_Column]:
+    if len(coded) > 1:  # a product may single out the first level too
+        coded = [*coded, 1 - sum(coded, np.zeros(len(missing)))]
+    return [_Column(variable, np.where(missing, np.nan, values)) for values in coded]
+
+
+def _find(columns: list[_Column], *, only_incomplete: bool) -> ReadyMade:
+    found: ReadyMade = {}
+    is_checklist = sum(len(column.variable.levels) == 2 for column in columns) > _MOST_YES_NO
     for first, second, wholes in _suspects(columns):
         parts = first.variable, second.variable
         for column in wholes:
             whole = column.variable
             is_plain = whole.code is None and not whole.categorical
-            if not is_plain or whole.name in found or any(whole is part for part in parts):
+            if not is_plain or whole.name in found or any(whole.name in v.sources for v in parts):
                 continue
-            if any(v.incomplete for v in (whole, *parts)) and _is_product(column, first, second):
-                found[whole.name] = parts
-    if found:
-        warn(_message(formula, found))
+            if is_checklist and whole.levels and _rarer_count(column) < _FEWEST_ANSWERS:
+                continue
+            matters = not only_incomplete or any(v.incomplete for v in (whole, *parts))
+            if matters and _is_product(column, first, second):
+                found[whole.name] = parts[0].name, parts[1].name
+    return found
+
+
+def _rarer_count(column: _Column) -> int:
+    return int(min((column.values > 0).sum(), (column.values < 0).sum()))
 
 
 def _suspects(columns: list[_Column]) -> list[tuple[_Column, _Column, list[_Column]]]:
@@ -62,7 +111,10 @@ def _suspects(columns: list[_Column]) -> list[tuple[_Column, _Column, list[_Colu
         for i, first in enumerate(columns[: j + 1])
         if (first.variable is not second.variable or not first.variable.levels)
         and (
-            len(columns) <= _MOST_COLUMNS or first.variable.incomplete or second.variable.incomplete
+            len(columns) <= _MOST_COLUMNS
+            or i == j
+            or first.variable.incomplete
+            or second.variable.incomplete
         )
     ]
     if not pairs:
@@ -135,13 +187,15 @@ def _step(column: _Column, coordinate: Floats) -> float:
     return 0.0
 
 
-def _message(formula: str, found: dict[str, tuple[Variable, Variable]]) -> str:
-    def factors(variable: Variable, seen: tuple[str, ...]) -> list[str]:
-        name = variable.name
+def describe_ready_made(
+    formula: str, found: ReadyMade, variables: Mapping[str, Variable]
+) -> tuple[str, str]:
+    """What the columns are, and the formula to write instead."""
+
+    def factors(name: str, seen: tuple[str, ...]) -> list[str]:
         if name in found and name not in seen:
             return [factor for part in found[name] for factor in factors(part, (*seen, name))]
-        is_plain = variable.sources != (name,) or name.replace(".", "_").isidentifier()
-        return [name if is_plain else f"`{name}`"]
+        return [_as_factor(variables[name])]
 
     facts = []
     for name, (first, second) in found.items():
@@ -150,18 +204,40 @@ def _message(formula: str, found: dict[str, tuple[Variable, Variable]]) -> str:
             part if parts.count(part) == 1 else f"I({part}**{parts.count(part)})"
             for part in dict.fromkeys(parts)
         )
-        typed = rf"`{re.escape(name)}`|(?<![\w.`]){re.escape(name)}(?![\w.`(])"
-        exact = re.search(typed, formula)
-        formula, count = re.subn(
-            typed, term.replace("\\", r"\\"), formula, flags=0 if exact else re.IGNORECASE
-        )
-        if not count:  # a dot stood for it
-            formula += f" - `{name}` + {term}"
-        kind = "square of" if first is second else f"product of {first.name} and"
-        facts.append(f"{name} is the {kind} {second.name}")
+        formula = _replaced(formula, name, term, f"I({' * '.join(parts)})")
+        kind = "square of" if first == second else f"product of {first} and"
+        facts.append(f"{name} is the {kind} {second}")
     return (
-        f"{'; '.join(facts)}, apart from any centring or rounding. As a column of its own it is "
-        "taken for one more normal variable, so with missing values the estimates are biased, and "
-        f'slopes ignore it. Let the fit multiply: write "{formula}", with center() round any '
-        "variable that you want centred."
+        f"{'; '.join(facts)}, apart from any centring or rounding",
+        f'Let the fit multiply: write "{formula}", with center() round any variable that you want '
+        "centred.",
     )
+
+
+def _as_factor(variable: Variable) -> str:
+    name = variable.name
+    if variable.code is not None:
+        return name if re.fullmatch(r"[\w.]+\([^()]*\)", name) else f"I({name})"
+    (column,) = variable.sources
+    is_plain = column.replace(".", "_").isidentifier() and not keyword.iskeyword(column)
+    typed = column if is_plain else f"`{column}`"
+    return typed if name == column else f"C({typed})"
+
+
+def _replaced(formula: str, name: str, term: str, in_call: str) -> str:
+    """With the term in place of the column. Inside a call, a colon would not multiply."""
+    bare = rf"""Q\(["']{re.escape(name)}["']\)|`{re.escape(name)}`"""
+    bare += rf"""|(?<![\w.`"']){re.escape(name)}(?![\w.`("'])"""
+    typed = rf"(?<![\w.])(?:center|scale|standardize|I)\(\s*(?:{bare})\s*\)|{bare}"
+
+    def written(found: re.Match[str]) -> str:
+        before, count = formula[: found.start()], 1
+        if before.count("`") % 2:  # a word of another column's name
+            return found[0]
+        while count:
+            before, count = re.subn(r"`[^`]*`|\([^()]*\)|\{[^{}]*\}", " ", before)
+        return in_call if re.search(r"\w\(|\{", before) else term
+
+    flags = 0 if re.search(typed, formula) else re.IGNORECASE
+    changed = re.sub(typed, written, formula, flags=flags)
+    return changed if changed != formula else f"{formula} - `{name}` + {term}"  # a dot stood for it

@@ -103,7 +103,7 @@ def _known(
 
     known = np.empty((len(source), len(spec.known)))
     for variable in spec.variables:
-        if variable.levels or not variable.incomplete:
+        if variable.name in levels or not variable.incomplete:
             coded = variable.encode(of_cases(variable))
             for name, column in zip(variable.coordinates, coded, strict=True):
                 known[:, spec.known[name,]] = column

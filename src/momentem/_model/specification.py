@@ -91,11 +91,25 @@ class Specification:
     # Incomplete variables go by name, so that the order of the terms changes nothing.
     @cached_property
     def gaussians(self) -> list[Variable]:
-        return sorted((v for v in self.variables if v.incomplete and not v.levels), key=_name)
+        continuous = [v for v in self.variables if v.incomplete and not v.levels]
+        return sorted(continuous + self.checklist_items, key=_name)
 
     @cached_property
     def discretes(self) -> list[Variable]:
-        return sorted((v for v in self.variables if v.incomplete and v.levels), key=_name)
+        with_levels = [v for v in self.variables if v.incomplete and v.levels]
+        return sorted((v for v in with_levels if v not in self.checklist_items), key=_name)
+
+    @cached_property
+    def checklist_items(self) -> list[Variable]:
+        """The incomplete yes/no items of scores, if their combinations are too many to sum over.
+
+        They then count among the `gaussians`: a score needs little but their means and covariances.
+        """
+        with_levels = [v for v in self.variables if v.incomplete and v.levels]
+        if prod(len(v.levels) for v in with_levels) <= limits.MOST_LEVEL_COMBINATIONS:
+            return []
+        items = {name for score in self.scores.values() for monomial in score for name in monomial}
+        return [variable for variable in with_levels if variable.name in items]
 
     @cached_property
     def coordinates(self) -> list[str]:
@@ -170,7 +184,8 @@ class Specification:
             raise MomentemError(
                 f"The incomplete factors {list_names([*map(_name, self.discretes)])} have "
                 f"{combinations:,} combinations of levels. The limit is "
-                f"{limits.MOST_LEVEL_COMBINATIONS:,}. Merge levels, or drop a factor."
+                f"{limits.MOST_LEVEL_COMBINATIONS:,}. Merge levels, drop a factor, or add yes/no "
+                "items up with sum() in the formula."
             )
 
 

@@ -53,6 +53,20 @@ def describe_holm(table: pd.DataFrame) -> list[str]:
     ]
 
 
+def noted_proportional_odds(table: pd.DataFrame, is_adjusted: bool) -> pd.DataFrame:
+    name = "chi-squared" if np.isinf(table["df_denom"]).all() else "F"
+    noted = NotedFrame(table)
+    noted.attrs["notes"] = [
+        f"Score tests ({name}) that a term's coefficients are the same at every threshold. A small "
+        "p-value speaks against proportional odds."
+    ]
+    if is_adjusted:
+        noted.attrs["notes"] += [
+            "They are adjusted to the fit's robust errors, and so are their df."
+        ]
+    return noted
+
+
 def noted_term_tests(table: pd.DataFrame) -> pd.DataFrame:
     name = "chi-squared" if np.isinf(table["df_denom"]).all() else "F"
     noted = NotedFrame(table)
@@ -86,26 +100,34 @@ class JohnsonNeyman:
 
     def __repr__(self) -> str:
         title, (_, *rows), notes = lay_out_regions(self)
-        return "\n".join([title, *(f"  {where}: {slope}" for where, slope in rows), *notes])
+        return "\n".join(
+            [tables.wrap(title), *(f"  {where}: {slope}" for where, slope in rows), *notes]
+        )
 
 
 def lay_out_regions(found: JohnsonNeyman) -> tuple[str, tables.Cells, list[str]]:
     """A title, a table and its notes."""
     name, (low, high) = found.moderator, found.observed_range
     rows = [["Region", "Slope"]]
-    for lower, upper, slope in found.regions.itertuples(index=False):
-        above = f"{boundary_text(found, lower)} < " if np.isfinite(lower) else ""
-        below = f" < {boundary_text(found, upper)}" if np.isfinite(upper) else ""
-        rows.append([f"{above}{name}{below}" if above or below else f"any {name}", slope])
-    ends = (tables.rounded(end, high - low) for end in (low, high))
-    notes = [f"{name} was observed from {' to '.join(ends)}."]
+    first, last = (tables.rounded(end, high - low) for end in (low, high))
+    notes = []
     if np.isfinite(found.regions["lower"].iloc[0]):
         notes.append("Regions were sought in that range only.")
-    notes += [
-        f"The boundary at {boundary_text(found, value)} lies outside that range."
-        for value in found.outside
-    ]
-    title = f"Johnson-Neyman regions for the slope of {found.focal} (alpha = {found.alpha:g})"
+    for lower, upper, slope in found.regions.itertuples(index=False):
+        if upper <= low or lower >= high:
+            side, boundary = ("Below", upper) if upper <= low else ("Above", lower)
+            notes.append(
+                f"The boundary at {boundary_text(found, boundary)} lies outside that range. "
+                f"{side} it: {slope}."
+            )
+            continue
+        above = f"{boundary_text(found, lower)} < " if lower > low else ""
+        below = f" < {boundary_text(found, upper)}" if upper < high else ""
+        rows.append([f"{above}{name}{below}" if above or below else f"any observed {name}", slope])
+    title = (
+        f"{name} was observed from {first} to {last}. Johnson-Neyman regions there for the slope "
+        f"of {found.focal} (alpha = {found.alpha:g})"
+    )
     return title, rows, found._notes + notes + describe_held(found.held)
 
 

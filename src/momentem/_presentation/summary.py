@@ -273,6 +273,12 @@ def _notes(view: EquationView, inference: Inference) -> list[str]:
         for v in view.spec.discretes
         if not v.categorical
     ]
+    if items := view.spec.checklist_items:
+        notes.append(
+            f"{len(items)} yes/no items of a score are incomplete, too many to sum over every "
+            "combination of answers. They are treated as jointly normal, which uses their means "
+            "and covariances. Imputations give each one of its two values."
+        )
     if view.equation.outcome.levels and view.equation.is_continuous:
         notes.append(
             "The outcome has two values, so this is a linear probability model. For a logistic "

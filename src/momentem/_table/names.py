@@ -23,6 +23,8 @@ def match_name(name: str, available: Sequence[str], *, loose: bool) -> str | Non
     """The exact match or else, if `loose`, the only one that differs just in case and spaces."""
     if name in available:
         return name
+    if len(name) > 2 and name[0] == name[-1] == "`":  # as a formula spells it
+        return match_name(name[1:-1], available, loose=loose)
     # The micro sign and mu look the same, as do the two ways to encode an accent.
     alike = [] if name.isascii() else [other for other in available if _look(other) == _look(name)]
     if len(alike) == 1:

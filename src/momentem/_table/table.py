@@ -102,7 +102,7 @@ class Table:
             raise unknown_column(name, self.names)
         if self.names.count(found) > 1:
             raise MomentemError(f"Several columns are named {found!r}. Rename all but one.")
-        return self._data[self._keys[found]]
+        return _readable(self._data[self._keys[found]])
 
     def _refuse_collections(self, name: str, column: "pd.Series[Any]") -> None:
         try:
@@ -142,9 +142,48 @@ def _as_numbers(column: "pd.Series[Any]") -> "pd.Series[Any]":
     return numbers
 
 
+def _readable(column: Any) -> Any:
+    """pandas can hold Arrow's views and encodings, but can do next to nothing with them."""
+    if not isinstance(column.dtype, pd.ArrowDtype):
+        return column
+    given = column.dtype.pyarrow_dtype
+    if _plain_arrow_type(given) == given:
+        return column
+    cells = pd.arrays.ArrowExtensionArray(_plain_arrow(column.array.__arrow_array__()))
+    return pd.Series(cells, column.index, name=column.name)
+
+
+def _plain_arrow_type(given: Any) -> Any:
+    import pyarrow  # which is there, since the data are its own
+
+    if pyarrow.types.is_run_end_encoded(given):
+        return _plain_arrow_type(given.value_type)
+    if pyarrow.types.is_dictionary(given):
+        values = _plain_arrow_type(given.value_type)
+        return pyarrow.dictionary(given.index_type, values, given.ordered)
+    plain = {"string_view": pyarrow.large_string(), "binary_view": pyarrow.large_binary()}
+    return plain.get(str(given), given)
+
+
+def _plain_arrow(cells: Any) -> Any:
+    import pyarrow
+
+    wanted = _plain_arrow_type(cells.type)
+    if pyarrow.types.is_run_end_encoded(cells.type):  # Arrow cannot decode runs of views
+        return pyarrow.array(cells.to_pylist(), wanted)
+    return cells.cast(wanted)
+
+
+def _from_arrow(table: Any) -> Any:
+    for place, field in enumerate(getattr(table, "schema", [])):
+        if _plain_arrow_type(field.type) != field.type:
+            table = table.set_column(place, field.name, _plain_arrow(table.column(place)))
+    return table.to_pandas(integer_object_nulls=True)
+
+
 def _as_frame(data: object) -> Any:
     if hasattr(data, "column_names") and hasattr(data, "to_pandas"):  # an Arrow table
-        return data.to_pandas(integer_object_nulls=True)
+        return _from_arrow(data)
     # Neither copies a value, and both keep the table as it is now if the user goes on editing.
     if isinstance(data, pd.DataFrame):
         return data.copy(deep=False)

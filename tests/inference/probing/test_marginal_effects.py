@@ -128,7 +128,7 @@ def test_differences_hold_the_other_moderators(frame):
     ]  # fmt: skip
     assert_allclose(steps["difference"], [c - a, d - b, b - a, d - c])
     assert "yes - no" in str(found)
-    assert len(result.marginal_effects("x", {"z": range(9)}).differences) == 8
+    assert len(result.marginal_effects("x", {"z": np.linspace(-2, 2, 9)}).differences) == 8
 
 
 def test_what_cannot_be_averaged_is_refused(frame, tmp_path):

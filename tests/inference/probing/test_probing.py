@@ -106,6 +106,7 @@ def test_a_very_narrow_region_is_found(frame, complete):
     ],
 )
 @pytest.mark.parametrize("resampled", [False, True])
+@pytest.mark.filterwarnings("ignore:.* is far outside the data")
 def test_regions_and_slopes_agree(frame, formula, moderator, at, options, resampled):
     source = momentem.fit(formula, frame, **options)
     source = source.bootstrap(50, seed=1) if resampled else source
@@ -146,7 +147,7 @@ def test_probing_keeps_its_digits_far_from_zero(frame, result):
     [
         ("simple_slopes", ["q"], "not a predictor"),
         ("johnson_neyman", ["g", "x"], "Name a contrast"),
-        ("simple_slopes", ["weight"], "same column"),
+        ("simple_slopes", ["np.log(weight)"], "same column. Name the column, 'weight'"),
         ("simple_slopes", ["x", {"g": "d"}], "no level 'd'"),
         ("simple_slopes", ["x", {"z": np.nan}], "finite"),
         ("simple_slopes", ["x", [1, 2]], "dict"),

@@ -12,6 +12,7 @@ from support.scales import KINDS, Peer, draw_kind
 import momentem
 
 CURVED = [kind for kind in KINDS if kind != "gaussian"]
+far_on_purpose = pytest.mark.filterwarnings("ignore:.* is far outside the data")
 
 
 def fitted(kind, formula="y ~ x * z + w", **options):
@@ -56,6 +57,7 @@ def test_contrasts_are_differences_of_predictions_whatever_the_coding():
     assert_allclose(coded["slope"], chances[0] - chances.mean(axis=0), atol=1e-8)
 
 
+@far_on_purpose
 @given(st.floats(-300, 300))
 def test_levels_lose_what_the_others_gain(ordinal, z):
     slopes = ordinal.simple_slopes("x", {"z": z})
@@ -64,6 +66,7 @@ def test_levels_lose_what_the_others_gain(ordinal, z):
 
 
 @pytest.mark.parametrize("kind", ["probit", "ordinal", "poisson"])
+@far_on_purpose
 def test_plots_draw_the_predictions_within_their_bounds(kind):
     result = fitted(kind)
     for source in (result, result.bootstrap(10, seed=1)):

@@ -21,6 +21,8 @@ def other_dialect(formula: str) -> str | None:
             f"pass cluster={unit!r} for cluster-robust errors, or add C({unit}) for fixed "
             "effects."
         )
+    if re.search(r"!(?!=)", formula):
+        return "For R's !, write ~ inside I(), with brackets round what follows, as in I(~(x > 0))."
     ours = re.sub(rf"\b{_STATA_PREFIX.pattern}", _without_prefix, formula)
     if "#" in formula or ours != formula:
         ours = ours.replace("##", " * ").replace("#", ":")

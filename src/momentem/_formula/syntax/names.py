@@ -11,12 +11,12 @@ from typing import Any
 import pandas as pd
 from formulaic.parser.types import Factor
 
-from momentem._errors import MomentemError
+from momentem._errors import MomentemError, warn
 from momentem._formula import expressions
 from momentem._formula.expressions import FUNCTIONS, Column
 from momentem._formula.syntax import r_spellings
 from momentem._formula.syntax.hints import stata_prefix
-from momentem._formula.syntax.quoting import PIECES, is_altered_by_python
+from momentem._formula.syntax.quoting import PIECES, for_python, is_altered_by_python
 from momentem._table.names import unknown_column
 from momentem._table.table import Table
 
@@ -33,16 +33,16 @@ def parse_factor(factor: Factor, table: Table, caller: Mapping[str, Any]) -> ast
             raise MomentemError(f"There is no column named {name!r}. {hint}")
         return _column(name, table)
 
-    def for_python(found: re.Match[str]) -> str:
+    def quoted(found: re.Match[str]) -> str:
         piece = found[0]
         if piece.startswith("`"):
             return f"Q({piece[1:-1]!r})"
         if piece in table.names and is_altered_by_python(piece):
             return f"Q({piece!r})"
-        return r_spellings.DOTTED.get(piece, piece)
+        return piece
 
     try:
-        parsed = ast.parse(PIECES.sub(for_python, factor.expr), mode="eval").body
+        parsed = ast.parse(for_python(PIECES.sub(quoted, factor.expr)), mode="eval").body
         tree: ast.expr = _MarkColumns(table, caller).visit(parsed)
     except (SyntaxError, RecursionError) as error:
         raise MomentemError(f"{factor.expr} is neither a column nor valid Python.") from error
@@ -76,7 +76,21 @@ class _MarkColumns(ast.NodeTransformer):
         if name and r_spellings.is_meant(name, count, self.caller.get(name)):
             function = ast.Attribute(ast.Name(r_spellings.PREFIX), name)
         arguments = [self.visit(argument) for argument in node.args]
+        match name, arguments:
+            case "as_numeric", [Column() as column]:
+                self._warn_of_numbered_levels(column.id)
+            case "as_numeric", [ast.Call(ast.Attribute(_, "factor") as inner)]:
+                inner.attr = "as_factor"
         return ast.Call(function, arguments, [self.visit(keyword) for keyword in node.keywords])
+
+    def visit_BinOp(self, node: ast.BinOp | ast.UnaryOp) -> ast.AST:
+        if sides := r_spellings.membership(node):
+            function = ast.Attribute(ast.Name(r_spellings.PREFIX), "is_in")
+            return ast.Call(function, [*map(self.visit, sides)], [])
+        return self.generic_visit(node)
+
+    def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.AST:
+        return self.visit_BinOp(node)
 
     def visit_Compare(self, node: ast.Compare) -> Any:
         regrouped = r_spellings.regroup(node)
@@ -112,6 +126,18 @@ class _MarkColumns(ast.NodeTransformer):
             return truth
         raise unknown_column(name, self.table.names)
 
+    def _warn_of_numbered_levels(self, name: str) -> None:
+        """R's best-known trap: the levels 0, 5 and 10 become 1, 2 and 3."""
+        if not isinstance(dtype := self.table.column(name).dtype, pd.CategoricalDtype):
+            return
+        numbers = pd.to_numeric(pd.Series(dtype.categories.astype(str)), errors="coerce")
+        if numbers.notna().all() and list(numbers) != list(range(1, len(numbers) + 1)):
+            typed = name if name.isidentifier() else f"`{name}`"
+            warn(
+                f"{name} is a factor, so as in R as.numeric() counts its levels from 1. For the "
+                f"numbers that they show, write as.numeric(as.character({typed}))."
+            )
+
     def _truth(self, node: ast.expr) -> ast.Constant | None:
         if not isinstance(node, ast.Name) or node.id not in r_spellings.CONSTANTS:
             return None
@@ -141,6 +167,8 @@ def _refuse_outside_rows(node: ast.AST, table: Table, caller: Mapping[str, Any])
     match node:
         case ast.Call(ast.Attribute(owner, method)) if method in _TAKE_A_LOOKUP:
             children: list[ast.AST] = [owner]
+        case ast.Call(ast.Attribute(_, "is_in"), [looked_up, _]):
+            children = [looked_up]
         case _:
             children = list(ast.iter_child_nodes(node))
     for child in children:

@@ -11,24 +11,32 @@ import unicodedata
 from formulaic.parser.algos.tokenize import tokenize
 from formulaic.parser.types import Token
 
-from momentem._formula.syntax.r_spellings import DOTTED
+from momentem._formula.syntax.r_spellings import DOTTED, IN_OPERATOR, with_ranges_listed
 
 # Text in quotes, a name in backticks, or a word.
 PIECES = re.compile(r""""(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|`[^`]*`|[\w.]+""")
 _STAND_IN = re.compile(r"'_hidden(\d+)_'|_hidden(\d+)_")
-_MISREAD_IN_TEXT = re.compile(r"[][(){}`^]")
+_MISREAD_IN_TEXT = re.compile(r"[][(){}`^%]")
+_PIECES_AND_SIGNS = re.compile(rf"{PIECES.pattern}|%in%|\^")
+# Python would take ^ as XOR, and bind it more loosely than +.
+_IN_PYTHON = DOTTED | {"%in%": IN_OPERATOR, "^": "**"}
 
 
 def is_altered_by_python(word: str) -> bool:
     return not unicodedata.is_normalized("NFKC", word)
 
 
+def for_python(code: str) -> str:
+    """With Python's spelling of R's words and signs, except in text and in quoted names."""
+    return _PIECES_AND_SIGNS.sub(lambda found: _IN_PYTHON.get(found[0], found[0]), code)
+
+
 class Hidden:
-    """`formula` has a plain stand-in for each awkward piece, and ** for ^ inside calls."""
+    """`formula` has a plain stand-in for each awkward piece, and Python's signs inside calls."""
 
     def __init__(self, formula: str) -> None:
         self._pieces: list[str] = []
-        self.formula = _carets_as_powers(PIECES.sub(self._hide, formula))
+        self.formula = _with_python_signs(PIECES.sub(self._hide, formula))
 
     def restore(self, token: Token) -> Token:
         in_python = token.kind is Token.Kind.PYTHON
@@ -46,6 +54,8 @@ class Hidden:
                 return f"Q({name!r})"
             return name if name.isidentifier() else piece
 
+        if in_python:
+            token.token = token.token.replace(IN_OPERATOR, " %in% ")
         if self._pieces:
             token.token = _STAND_IN.sub(original, token.token)
         return token
@@ -64,12 +74,13 @@ class Hidden:
         return repr(stand_in) if is_text else stand_in
 
 
-def _carets_as_powers(formula: str) -> str:
-    """Python would take ^ as XOR, and bind it more loosely than +."""
-    if "^" not in formula:
+def _with_python_signs(formula: str) -> str:
+    """Outside calls, ^ and %in% cross and nest terms."""
+    if "^" not in formula and "%in%" not in formula:
         return formula
     for token in reversed(list(tokenize(formula))):
         if token.kind is Token.Kind.PYTHON:
             start, end = token.source_start or 0, (token.source_end or 0) + 1
-            formula = formula[:start] + formula[start:end].replace("^", "**") + formula[end:]
+            code = for_python(with_ranges_listed(formula[start:end]))
+            formula = formula[:start] + code + formula[end:]
     return formula

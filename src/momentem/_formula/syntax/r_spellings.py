@@ -7,12 +7,21 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from formulaic.utils.stateful_transforms import stateful_transform
+
+from momentem._errors import MomentemError
 
 # In code, sqrt(x) is _R.sqrt(x), so that it is never confused with a function of the caller's.
 PREFIX = "_R"
 CONSTANTS = {"TRUE": True, "FALSE": False, "T": True, "F": False}
 # Words that Python cannot parse.
-DOTTED = {"as.factor": "factor", "na.rm": "na_rm"}
+CONVERSIONS = {"as.character": "as_character", "as.numeric": "as_numeric"}
+DOTTED = {"as.factor": "factor", "na.rm": "na_rm"} | CONVERSIONS
+# Python reads a %in% b as a ** _R_in ** b, which like R's binds more tightly than * and /.
+IN_NAME = "_R_in"
+IN_OPERATOR = f" ** {IN_NAME} ** "
+_RANGE = re.compile(r"%in%\s*(?:(\d{1,4}):(\d{1,4})\b|c\(\s*(\d{1,4}):(\d{1,4})\s*\))")
 # These shape the design, so they are read and never run.
 STRUCTURAL = {"cbind", "factor", "offset", "polym", "relevel"}
 _LIBRARIES = re.compile(r"(builtins|math|numpy|statistics)\b")
@@ -30,10 +39,52 @@ def _mean(*items: Any, na_rm: bool = False) -> Any:
     return _sum(*items, na_rm=na_rm) / (len(items) if len(items) > 1 else len(items[0]))
 
 
+def _as_numeric(x: Any, _state: dict[str, Any]) -> Any:
+    """A factor's levels count from 1, in new data as they did in the fit."""
+    column = pd.Series(x)
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        _state.setdefault("levels", [*map(_as_text, column.cat.categories)])
+    if "levels" in _state:
+        places = {level: place for place, level in enumerate(_state["levels"], 1)}
+        return column.astype(object).map(_as_text).map(places).astype(float)
+    if column.dtype.kind in "mM":
+        raise ValueError("dates and durations have no one unit, so convert them yourself")
+    numbers = pd.to_numeric(column.astype(object), errors="coerce").astype(float)
+    if (is_word := numbers.isna()).any():
+        raise ValueError(
+            f"{column[is_word].iloc[0]!r} is no number. To count levels from 1, make the column a "
+            "Categorical with its levels in order"
+        )
+    return numbers if np.ndim(x) else float(numbers.iloc[0])
+
+
+def _as_factor(x: Any, levels: Any = None) -> Any:
+    """factor() inside as.numeric(), where it shapes no design."""
+    factor = pd.Series(x).astype("category").cat.remove_unused_categories()
+    return factor if levels is None else factor.cat.set_categories(levels)
+
+
+def _as_text(value: object) -> str:
+    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
+
+
+def _is_in(x: Any, listed: Any) -> Any:
+    """As in R, the number 1 matches the text "1"."""
+    column = pd.Series(x).astype(object)
+    values = list(listed) if pd.api.types.is_list_like(listed) else [listed]
+    if any(map(pd.api.types.is_list_like, values)):
+        raise ValueError("%in% takes one flat list, as in c(1, 2)")
+    return column.isin(values) | column.map(_as_text).isin([*map(_as_text, values)])
+
+
 FUNCTIONS = SimpleNamespace(
+    as_character=lambda x: pd.Series(x).astype(object).map(_as_text),
+    as_factor=_as_factor,
+    as_numeric=stateful_transform(_as_numeric),
     c=lambda *values: list(values),
     exp10=lambda x: 10.0**x,  # formulaic 1.2 computes x**10
     ifelse=lambda test, yes, no: np.where(test, yes, no),
+    is_in=_is_in,
     log=lambda x, base: np.log(x) / np.log(base),
     log1p=lambda x: np.log1p(x),
     mean=_mean,
@@ -58,10 +109,45 @@ def regroup(node: ast.Compare) -> ast.expr | None:
         word = "and" if isinstance(part.op, ast.BitAnd) else "or"
         return f"{loosened(part.left)} {word} {loosened(part.right)}"
 
-    if not any(map(is_logical, node.comparators)):
+    # In k %in% c(1, 2) & w > 0, Python would compare all that comes before the sign.
+    match node.left:
+        case ast.BinOp(before, ast.BitAnd() | ast.BitOr(), last):
+            is_condition = isinstance(last, ast.Compare) or IN_NAME in ast.unparse(last)
+            is_run_on = IN_NAME in ast.unparse(before) and not is_condition
+        case _:
+            is_run_on = False
+    if not (is_run_on or any(map(is_logical, node.comparators))):
         return None
     left, *others = (ast.Name(loosened(part)) for part in [node.left, *node.comparators])
     return ast.parse(ast.unparse(ast.Compare(left, node.ops, [*others])), mode="eval").body
+
+
+def with_ranges_listed(text: str) -> str:
+    """k %in% c(1, 2, 3) for k %in% 1:3, whose colon Python cannot read."""
+
+    def listed(found: re.Match[str]) -> str:
+        low, high = sorted(int(end) for end in found.groups() if end)
+        return f"%in% c({', '.join(map(str, range(low, high + 1)))})"
+
+    return _RANGE.sub(listed, text)
+
+
+def membership(node: ast.expr) -> tuple[ast.expr, ast.expr] | None:
+    """The two sides of %in%, if that is what the expression is."""
+    match node:
+        case ast.BinOp(left, ast.Pow(), ast.BinOp(ast.Name(name), ast.Pow(), right)) if (
+            name == IN_NAME
+        ):
+            return left, right
+        case ast.BinOp(base, ast.Pow(), exponent) if sides := membership(exponent):
+            return ast.BinOp(base, ast.Pow(), sides[0]), sides[1]
+        case ast.UnaryOp(ast.USub(), operand) if membership(operand):
+            # Its brackets are lost by now, so it may have been either.
+            raise MomentemError(
+                "A minus sign before %in% can be read in two ways. Write (-k) %in% c(1, 2), or "
+                "0 - (k %in% c(1, 2))."
+            )
+    return None
 
 
 def is_meant(name: str, n_arguments: int, callers: object) -> bool:

@@ -19,6 +19,7 @@ from momentem._formula.variables.variable import Variable
 from momentem._inference.fits.estimation import Estimation
 from momentem._inference.imputation.values import columns_in_outcome
 from momentem._inference.intervals import Contrasts, Intervals, critical_value, wald_intervals
+from momentem._inference.spelling import Names, find_predictor
 from momentem._model.specification import Specification
 from momentem._table.names import list_names
 
@@ -108,8 +109,10 @@ def _shiftable(spec: Specification, name: str, incomplete: list[Variable]) -> li
     named = _named(spec, name, incomplete)
     if not (found := [variable for variable in named if variable in incomplete]):
         fault = "has no missing values to shift" if named else "is not a variable of the model"
-        choices = f"Choose from {list_names([variable.name for variable in incomplete])}."
-        raise MomentemError(f"{name!r} {fault}. {choices if incomplete else 'Nothing is missing.'}")
+        if choices := [v.name for v in incomplete if not _objection(spec, v)]:
+            raise MomentemError(f"{name!r} {fault}. Choose from {list_names(choices)}.")
+        nothing = "No incomplete variable can be shifted." if incomplete else "Nothing is missing."
+        raise MomentemError(f"{name!r} {fault}. {nothing}")
     for variable in found:
         if objection := _objection(spec, variable):
             raise MomentemError(f"{objection} Shift a continuous variable of the formula.")
@@ -131,6 +134,9 @@ def _named(spec: Specification, name: str, incomplete: list[Variable]) -> list[V
     variables = spec.outcomes + spec.variables
     if not isinstance(name, str):
         return []
+    columns = [source for variable in variables for source in variable.sources]
+    known = [*(v.name for v in variables), spec.final.label, *spec.aliases, *spec.scores, *columns]
+    name = find_predictor(name, Names(known), spec) or name
     wanted = spec.aliases[name][0] if name in spec.aliases else name
     wanted = spec.final.outcome.name if name == spec.final.label else wanted
     if exact := [variable for variable in variables if variable.name == wanted]:

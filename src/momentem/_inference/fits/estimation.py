@@ -18,6 +18,7 @@ from momentem._inference.fits.listwise import fit_listwise
 from momentem._inference.fits.refits import Refitter
 from momentem._inference.intervals import Inference
 from momentem._model.build import Model
+from momentem._model.ready_made import ReadyMade, find_ready_made
 
 
 class Estimation(ABC):
@@ -55,6 +56,11 @@ class Estimation(ABC):
     def listwise(self) -> Listwise | None:
         with one_blas_thread():
             return fit_listwise(self.model, self.estimates)
+
+    @cached_property
+    def ready_made(self) -> ReadyMade:
+        with one_blas_thread():
+            return find_ready_made(self.model.spec, self.model.rows)
 
     def errors(self, cov: Floats) -> Floats:
         """Of the user's coefficients."""

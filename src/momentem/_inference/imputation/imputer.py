@@ -15,6 +15,7 @@ from momentem._engine.threads import one_blas_thread
 from momentem._errors import MomentemError, warn
 from momentem._formula.variables.values import missing_rows
 from momentem._inference.fits.estimation import Estimation
+from momentem._inference.imputation.checklists import answer_checklists
 from momentem._inference.imputation.columns import (
     Cells,
     Destination,
@@ -170,7 +171,8 @@ class Imputer:
         for sample, positions in parts:
             cases, rows = sample, positions
             if sample.n_complete < sample.n_rows:
-                completed = filler.complete(sample, 1, generator)
+                answered = answer_checklists(spec, filler, sample, generator)
+                completed = filler.complete(answered, 1, generator)
                 filled = FilledRows(spec.system.final, sample, completed)
                 cases, rows = filled.cases, positions[filled.row]
             values[:, rows] = decode(spec, cases)

@@ -22,6 +22,9 @@ def decode(spec: Specification, cases: Sample) -> list[Floats]:
     """For each of `spec.modelled`: numbers in the variable's units, or the positions of levels."""
     sizes = [len(variable.levels) for variable in spec.discretes]
     numbers = [v.centre + v.spread * x for v, x in zip(spec.gaussians, cases.x.T, strict=True)]
+    for place, item in enumerate(spec.gaussians):
+        if item.levels:  # of a checklist
+            numbers[place] = (numbers[place] > (item.low + item.high) / 2).astype(float)
     levels = np.unravel_index(cases.combination, sizes) if sizes else ()
     return [
         spec.final.decode(cases.y),

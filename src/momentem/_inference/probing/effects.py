@@ -19,6 +19,7 @@ from momentem._inference.intervals import Contrasts, Curved
 from momentem._inference.probing.axes import FactorAxis, Point
 from momentem._inference.probing.fitted_function import Surface
 from momentem._inference.probing.focal import Focal
+from momentem._inference.probing.raw_units import RawAxis
 from momentem._model.specification import WrittenEquation
 
 Scale = Literal["response", "link"]
@@ -99,12 +100,22 @@ class Effect:
 
     def at(self, point: Point, n_rows: int) -> Curved:
         if not self._axis.levels:
-            rate = self._surface.derivative(self.focals[0].direction)
-            return _Slope(self.scale, self._surface.at(point, n_rows), rate.at(point, n_rows))
+            return _Slope(self.scale, self._surface.at(point, n_rows), self._rate(point, n_rows))
         weights = np.array([*map(self._level_weights, self.focals)])
         used = np.flatnonzero(weights.any(axis=0))
         moved = (point | self._axis.move(point, [self._axis.levels[k]]) for k in used)
         return _Change(self.scale, [self._surface.at(p, n_rows) for p in moved], weights[:, used])
+
+    def _rate(self, point: Point, n_rows: int) -> Contrasts:
+        """Of f. In raw units it is by the chain rule, through each form of the column."""
+        if not isinstance(self._axis, RawAxis):
+            return self._surface.derivative(self.focals[0].direction).at(point, n_rows)
+        matrix, constant = np.zeros((n_rows, self._surface.n_theta)), np.zeros(n_rows)
+        for name, rate in self._axis.rates(point).items():
+            partial = self._surface.derivative({name: 1.0}).at(point, n_rows)
+            matrix += partial.matrix * rate[:, None]
+            constant += partial.constant * rate
+        return Contrasts(matrix, constant)
 
     def _level_weights(self, focal: Focal) -> list[float]:
         if not isinstance(self._axis, FactorAxis):

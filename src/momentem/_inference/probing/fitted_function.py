@@ -74,14 +74,18 @@ class Surface:
 class FittedFunction:
     """The fitted outcome or, given `directions`, its slope along each.
 
-    Predictors that are given no value are held at their ML means.
+    Predictors that are given no value are held at their ML means. A slope in a `raw` column's
+    units depends on that column too.
     """
 
-    def __init__(self, predictors: Predictors, directions: Sequence[Direction] = ()) -> None:
+    def __init__(
+        self, predictors: Predictors, directions: Sequence[Direction] = (), raw: Axis | None = None
+    ) -> None:
         self.predictors = predictors
         outcome = Surface.of(predictors.equation.design)
         self.surfaces = [*map(outcome.derivative, directions)] or [outcome]
         used = {name for surface in self.surfaces for m in surface.coefficients for name in m}
+        used.update(variable.name for variable in (raw.variables if raw else ()))
         variables = predictors.variables.values()
         self.variables = [v for v in variables if used.intersection(v.coordinates)]
 

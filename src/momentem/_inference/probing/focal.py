@@ -9,6 +9,7 @@ import numpy as np
 from momentem._errors import MomentemError
 from momentem._inference.probing.axes import Axis, Direction, FactorAxis, LinearAxis
 from momentem._inference.probing.predictors import Predictors, refuse_other_forms
+from momentem._inference.probing.raw_units import RawAxis
 from momentem._inference.spelling import Names
 from momentem._table.names import list_names
 
@@ -18,14 +19,14 @@ MOST_LEVELS = 50  # whose pairs are all compared, which makes over a thousand ro
 class Focal(NamedTuple):
     name: str
     axis: Axis
-    direction: Direction
+    direction: Direction  # for a column in raw units, 1 for each form, whose real rate varies
     contrast: str | None = None  # such as "b - a"
 
 
 def find_focals(predictors: Predictors, name: object) -> list[Focal]:
     """One, or for a factor each pair of levels, the later less the earlier whatever its coding."""
     try:
-        axis = predictors.axis(name, among=[])
+        axis = predictors.axis(name)
     except MomentemError:
         if (contrast := _named_contrast(predictors, str(name))) is None:
             raise
@@ -48,11 +49,15 @@ def only_focal(focals: list[Focal]) -> Focal:
 def _along(axis: Axis) -> list[Focal]:
     if isinstance(axis, LinearAxis):
         return [Focal(axis.name, axis, axis.step())]
-    if not axis.levels:
-        raise MomentemError(
-            f"{axis.name!r} is not a predictor of the model, so it has no slope of its own. Use "
-            f"{list_names([variable.name for variable in axis.variables])}."
-        )
+    if isinstance(axis, RawAxis):
+        if jumping := axis.jumping_forms():
+            names = list_names([variable.name for variable in jumping])
+            instead = f"Use {names}, or compare" if len(axis.variables) == 1 else "Compare"
+            raise MomentemError(
+                f"{axis.name!r} has no slope of its own, since {names} jumps as it moves. "
+                f"{instead} rows with predict."
+            )
+        return [Focal(axis.name, axis, {variable.name: 1.0 for variable in axis.variables})]
     if len(axis.levels) > MOST_LEVELS:
         raise MomentemError(
             f"{axis.name} has more than {MOST_LEVELS} levels, too many to compare in pairs. Name "

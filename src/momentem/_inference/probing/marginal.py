@@ -14,11 +14,14 @@ from momentem._errors import MomentemError
 from momentem._inference.fits.estimation import Estimation
 from momentem._inference.intervals import Curved, Intervals
 from momentem._inference.probing.axes import Point
+from momentem._inference.probing.cautions import warn_of_probe
 from momentem._inference.probing.effects import Effect, OutcomeScale
 from momentem._inference.probing.fitted_function import FittedFunction, Settings, disturbs
 from momentem._inference.probing.focal import find_focals
 from momentem._inference.probing.predictors import Predictors
+from momentem._inference.probing.raw_units import RawAxis
 from momentem._inference.probing.slopes import slope_table
+from momentem._table.table import as_floats
 
 MOST_EFFECTS = 1000  # each is computed for every row and draw
 _MOST_PAIRED = 6  # of a number's values; with more, each is compared with the one before
@@ -115,11 +118,25 @@ class Averages(Curved):
         spec, cases = self._estimation.model.spec, self._filled.cases
         columns = dict(zip([v.name for v in spec.gaussians], cases.x.T, strict=True))
         columns |= {m[0]: cases.known[:, j] for m, j in spec.known.items() if len(m) == 1}
+        axis = self._effect.focals[0].axis
+        if isinstance(axis, RawAxis):
+            is_set = any(axis.overlaps(self._outcome.axis(name)) for name in self._grid)
+            return columns if is_set else columns | {axis.key: self._raw_values(axis, columns)}
         if not self._effect.scale.is_linear:
             return columns
         # With the exact ML means, an effect that is linear in the variables has no error of draws.
         means = self._outcome.predictors.means
         return {name: c + (means[name] - self._share @ c) for name, c in columns.items()}
+
+    def _raw_values(self, axis: RawAxis, coordinates: dict[str, Floats]) -> Floats:
+        """In each case: as observed, or else turned back from the draw of its form."""
+        model = self._estimation.model
+        rows = model.rows.order[self._filled.row]
+        values: Floats = as_floats(model.table.column(axis.name))[rows]
+        if (drawn := np.isnan(values)).any():
+            forms: Point = {v.name: coordinates[v.name][drawn] for v in axis.variables}
+            values[drawn] = axis.turned_back(forms, self._share[drawn])
+        return values
 
 
 class Change(NamedTuple):
@@ -151,6 +168,7 @@ def marginal_effects(
 
     both = np.vstack([np.eye(len(grid)), differences])
     found = intervals(Averages(estimation, outcome, effect, grid, both))
+    warn_of_probe(outcome, [axis], grid)
     first, second = zip(*(np.split(column, [len(grid) * width]) for column in found), strict=True)
     return (
         slope_table(grid, effect.focals, scale.levels, Intervals(*first), "effect"),

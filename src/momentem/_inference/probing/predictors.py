@@ -8,10 +8,10 @@ from momentem._engine.arrays import Floats
 from momentem._errors import MomentemError
 from momentem._formula.polynomials import Monomial, Polynomial
 from momentem._formula.variables.variable import Variable
-from momentem._inference.estimates import EquationView
+from momentem._inference.estimates import EquationView, Source
 from momentem._inference.probing.axes import Axis, Direction, FactorAxis, LinearAxis
 from momentem._inference.probing.raw_units import RawAxis, is_mathematical
-from momentem._inference.spelling import Names, without_coding
+from momentem._inference.spelling import Names, find_predictor, without_coding
 from momentem._model.design import Design
 from momentem._table.names import list_names
 
@@ -21,8 +21,8 @@ _ROUNDING = 1e-9  # relative: far above what cancellation leaves, and below any 
 class Predictors:
     """`axes` has one for each variable and each score, in the formula's order."""
 
-    def __init__(self, view: EquationView) -> None:
-        spec, estimates = view.spec, view.estimates
+    def __init__(self, view: EquationView, source: Source) -> None:
+        spec, estimates, self.source = view.spec, view.estimates, source
         self.spec, self.equation, self._cov = spec, view.equation, estimates.cov
         self.means = dict(zip(spec.coordinates, estimates.mean.tolist(), strict=False))
         self.variables = {v.name: v for v in spec.variables if v.name not in spec.auxiliary}
@@ -53,8 +53,7 @@ class Predictors:
         typed, known = str(name), self._named
         columns = [source for variable in self.variables.values() for source in variable.sources]
         names = Names([*known, *columns])
-        spellings = (typed, f"I({typed})", f"C({without_coding(typed)})", without_coding(typed))
-        found = next(filter(None, map(names.find, spellings)), None)
+        found = find_predictor(typed, names, self.spec)
         if found is None or (found != names.find(typed) and not self._is_meant(typed, found)):
             raise MomentemError(
                 f"{name!r} is not a predictor of the model. Use "
@@ -136,9 +135,13 @@ def refuse_other_forms(moved: Axis, among: Sequence[Variable]) -> None:
     sources = {source for variable in moved.variables for source in variable.sources}
     for other in among:
         if other not in moved.variables and sources.intersection(other.sources):
+            column = min(sources.intersection(other.sources))
+            forms = [v for v in (*moved.variables, *among) if column in v.sources]
+            can_move = column != moved.name and all(map(is_mathematical, forms))
+            remedy = f"Name the column, {column!r}" if can_move else "Use one form of it"
             raise MomentemError(
                 f"{moved.name} cannot move while {other.name} is held, since both come from the "
-                "same column. Use one form of it, or compare rows with predict."
+                f"same column. {remedy}, or compare rows with predict."
             )
 
 

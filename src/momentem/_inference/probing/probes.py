@@ -10,8 +10,10 @@ from scipy import special
 
 from momentem._engine.arrays import Floats
 from momentem._errors import MomentemError
+from momentem._formula.variables.variable import Level
 from momentem._inference.intervals import Contrasts, Curved, Intervals
 from momentem._inference.probing.axes import Axis, LinearAxis
+from momentem._inference.probing.cautions import warn_of_probe
 from momentem._inference.probing.effects import Effect, LogOdds, OutcomeScale
 from momentem._inference.probing.fitted_function import FittedFunction, Held, Settings, disturbs
 from momentem._inference.probing.focal import Focal, find_focals, only_focal
@@ -32,20 +34,42 @@ class _Slopes:
     """On a curved scale a slope depends on every predictor, and not on its moderators alone."""
 
     def __init__(self, predictors: Predictors, focals: list[Focal], scale: OutcomeScale) -> None:
-        self.of_link = FittedFunction(predictors, [focal.direction for focal in focals])
-        self._effect = None if scale.is_linear else Effect(focals, scale)
-        self.function = FittedFunction(predictors) if self._effect else self.of_link
+        axis, directions = focals[0].axis, [focal.direction for focal in focals]
+        self.raw = axis if isinstance(axis, RawAxis) else None
+        if self.raw:
+            directions = [{variable.name: 1.0} for variable in axis.variables]
+        self.of_link = FittedFunction(predictors, directions, self.raw)
+        self._effect = Effect(focals, scale) if self.raw or not scale.is_linear else None
+        self.function = self.of_link if scale.is_linear else FittedFunction(predictors)
         self.focals = self._effect.focals if self._effect else focals
+
+    def usual_settings(self) -> Settings:
+        moderators = self.of_link.arguments
+        others = _others(moderators, self.focals[0].axis)
+        if self.raw and not others:
+            return {self.raw.name: None}
+        return self.function.usual_settings(others or moderators)
 
     def at(self, grid: pd.DataFrame) -> Contrasts | Curved:
         if self._effect is None:
             return self.function.at(grid)
-        return self._effect.at(self.function.point(grid), len(grid))
+        whole = grid.copy()
+        for name, value in self._raw_held(list(grid)).items():
+            whole[name] = value
+        return self._effect.at(self.function.point(whole), len(grid))
 
     def held(self, given: list[Any]) -> Held:
         axis = self.focals[0].axis
         is_change = self._effect and axis.levels
-        return self.function.held([*given, axis.name] if is_change else given)
+        raw = self._raw_held(given)
+        return self.function.held([*given, axis.name] if is_change else [*given, *raw]) | raw
+
+    def _raw_held(self, given: list[Any]) -> dict[str, Level]:
+        """A slope in raw units is taken somewhere: by default, at the middle usual value."""
+        if not self.raw or any(self.raw.overlaps(self.function.axis(name)) for name in given):
+            return {}
+        usual = self.raw.usual_values()
+        return {self.raw.name: usual[len(usual) // 2]}
 
 
 def simple_slopes(
@@ -56,13 +80,9 @@ def simple_slopes(
     intervals: MakeIntervals,
 ) -> tuple[pd.DataFrame, Held]:
     slopes = _Slopes(predictors, find_focals(predictors, name), scale)
-    if at is None:
-        moderators = slopes.of_link.arguments
-        at = slopes.function.usual_settings(
-            _others(moderators, slopes.focals[0].axis) or moderators
-        )
-    grid = slopes.function.grid(at)
+    grid = slopes.function.grid(slopes.usual_settings() if at is None else at)
     table = slope_table(grid, slopes.focals, scale.levels, intervals(slopes.at(grid)))
+    warn_of_probe(slopes.function, [slopes.focals[0].axis], grid)
     return table, slopes.held(list(grid))
 
 
@@ -82,7 +102,8 @@ class SlopeCurve:
         self._slopes = _Slopes(predictors, [only_focal(find_focals(predictors, focal))], self.scale)
         (self.focal,), slope = self._slopes.focals, self._slopes.function
         self.moderator = slope.axis(moderator)
-        if not slope.depends_on(self.moderator):
+        self._is_raw_itself = bool(self._slopes.raw and self._slopes.raw.overlaps(self.moderator))
+        if not (self._is_raw_itself or slope.depends_on(self.moderator)):
             raise MomentemError(
                 f"The slope of {focal} does not depend on {moderator} in this model. Add their "
                 "product to the formula, or name another moderator."
@@ -94,6 +115,7 @@ class SlopeCurve:
             raise MomentemError("Here at takes one value for each of the other moderators.")
         given = {str(name): self._others[name].tolist()[0] for name in self._others}
         self.held: Held = given | self._slopes.held([moderator, *self._others])
+        warn_of_probe(slope, [self.focal.axis, self.moderator], self._others)
 
     def __call__(self, values: Floats) -> Intervals:
         grid = self._others.merge(pd.DataFrame({self.moderator.name: values}), how="cross")
@@ -101,7 +123,7 @@ class SlopeCurve:
 
     def regions(self) -> pd.DataFrame:
         along = self.moderator
-        if not self.scale.is_linear:
+        if self._is_raw_itself or not self.scale.is_linear:
             # Beyond the data every such slope flattens out or explodes, whatever the product does.
             ends = along.observed_range
             return find_regions(self, np.linspace(*ends, _SCAN_POINTS)).replace(
@@ -110,7 +132,7 @@ class SlopeCurve:
         if isinstance(along, RawAxis):
             return find_regions(self, along.scan())
         assert isinstance(along, LinearAxis)
-        degree = self._slopes.of_link.surfaces[0].degree_in(along.weights)
+        degree = max(surface.degree_in(along.weights) for surface in self._slopes.of_link.surfaces)
         return find_regions(self, polynomial_scan(self, along, degree))
 
 
@@ -159,6 +181,7 @@ def fitted_lines(
         )
         for line in lines
     ]
+    warn_of_probe(outcome, [focal], grid[list(names)])
     return Lines(focal, across, curves, outcome.held([name, *names]))
 
 

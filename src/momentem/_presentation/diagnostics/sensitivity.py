@@ -9,6 +9,7 @@ import pandas as pd
 from momentem._engine.arrays import Floats
 from momentem._errors import MomentemError
 from momentem._inference.diagnostics.shifts import ShiftedFits
+from momentem._inference.spelling import Names
 from momentem._presentation import tables
 from momentem._table.names import list_names
 
@@ -75,6 +76,7 @@ class Sensitivity:
         if terms is None:
             terms = [term for term in known if term != "Intercept"] or known
         terms = [terms] if isinstance(terms, str) else list(terms)
+        terms = [Names(known).find(str(term)) or term for term in terms]
         if not terms or not set(terms) <= set(known):
             raise MomentemError(f"terms is {terms!r}. Choose from {list_names(known)}.")
         return sensitivity(

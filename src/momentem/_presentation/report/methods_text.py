@@ -34,8 +34,10 @@ def assumptions(view: EquationView) -> list[str]:
         ]
     found.insert(1, f"Given the predictors, {_distribution(view)}.")
     if spec.gaussians:
+        items = " and, as an approximation, yes/no items" if spec.checklist_items else ""
         found.append(
-            f"The incomplete continuous predictors ({_listed(v.name for v in spec.gaussians)}) "
+            f"The incomplete continuous predictors{items} "
+            f"({_listed(v.name for v in spec.gaussians)}) "
             "are jointly normal, with a constant covariance and a mean that is linear in the other "
             "predictors."
         )
