@@ -49,3 +49,8 @@ def transpose(stack: Floats) -> Floats:
 def times(stack: Floats, vectors: Floats) -> Floats:
     """Each matrix in a stack times its own vector."""
     return (stack @ vectors[..., None])[..., 0]
+
+
+def row_keys(values: Floats) -> Floats:
+    """A number for each row. The multipliers are irrational, so only equal rows tie."""
+    return values @ np.sqrt(np.arange(values.shape[1]) + np.pi)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from momentem._engine.arrays import Floats, Ints
+from momentem._engine.arrays import Floats, Ints, row_keys
 
 # A Gaussian variable's role in a pattern. An inner one is integrated through its MGF.
 OBSERVED, INNER, GRID = 0, 1, 2
@@ -85,9 +85,7 @@ class Sample:
         """The rows by pattern and value, for work that the order of the table must not change."""
         first = self.first_case[:-1]
         values = np.nan_to_num(np.column_stack([self.known[first], self.x[first], self.y[first]]))
-        # Irrational multipliers, so that only equal rows tie.
-        key = values @ np.sqrt(np.arange(values.shape[1]) + np.pi)
-        return np.lexsort([key, self.pattern[first]])
+        return np.lexsort([row_keys(values), self.pattern[first]])
 
     def _part(self, cases: slice | Ints, first: Ints, weight: Floats, complete: int) -> "Sample":
         values = self.known[cases], self.x[cases], self.y[cases]

@@ -4,7 +4,6 @@ The larger mixture has the squares of the incomplete variables, and the least bi
 none, and is steadier where a square would be carried far into a long tail.
 """
 
-from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
@@ -28,23 +27,26 @@ from momentem._engine.sample import Sample
 from momentem._engine.system import System
 from momentem._errors import MomentemError
 
-# The sizes of the two mixtures. To remove bias, AIC and BIC choose too few. But the second pair
-# only adds noise, unless each parameter has many rows.
-SIZES, SIZES_IF_MANY_ROWS = (5, 3), (8, 5)
+# The sizes of the two mixtures. To remove bias, AIC and BIC choose too few. The second pair only
+# adds noise, unless much is at stake or each parameter has many rows.
+SIZES, LARGE_SIZES = (5, 3), (8, 4)
 ROWS_FOR_A_PARAMETER, MANY_ROWS_FOR_A_PARAMETER = 3, 20
+# The stake is what a small mixture adds to a row's log-likelihood, times the share of rows that are
+# incomplete. Beyond the first of these, EM goes nearer to the maximum in proportion, up to the second.
+LITTLE_AT_STAKE, MUCH_AT_STAKE = 0.02, 0.1
 # What a parameter must add to twice the log-likelihood. Leaving one component has a price, for its
 # errors are the smallest.
 PRICE = 2.5
 MOST_FREE_PARAMETERS = 100  # in a component. With more, tied ones are quicker and no worse.
 # Each component borrows this many rows' worth of all the data, and at least this share: enough to
 # give it a variance, and little beside its own rows.
-BORROWED_ROWS, BORROWED_SHARE = 5, 0.002
+BORROWED_ROWS, BORROWED_SHARE = 2, 0.002
 MIXTURE_ERROR = 1e-3  # in a row's density: a bound, and far below what a mixture is fitted to
 ROWS_TO_CHOOSE_BY = 5000  # enough to show any misfit that matters
-TRIAL_ROWS, TRIAL_ITERATIONS = 400, 3  # enough to rank the splits, whose gains come early
+# Enough to rank the splits, whose gains come early. One that has no rivals gets the last number,
+# since iterations on so few rows are cheap.
+TRIAL_ROWS, TRIAL_ITERATIONS, WARM_ITERATIONS = 400, 2, 6
 ROUGH_ITERATIONS = 30  # for one component, which starts from the user's fit and needs few
-TOL = 1000
-WARM = 6
 
 
 class Candidate(NamedTuple):
@@ -55,13 +57,22 @@ class Candidate(NamedTuple):
     def size(self) -> int:
         return self.likelihood.system.components
 
+    def gain(self, other: "Candidate") -> float:
+        return self.fitted.statistics.log_likelihood - other.fitted.statistics.log_likelihood
+
     def beats(self, other: "Candidate", price: float) -> bool:
-        gain = self.fitted.statistics.log_likelihood - other.fitted.statistics.log_likelihood
         extra = self.likelihood.system.layout.size - other.likelihood.system.layout.size
-        return 2 * gain > price * extra
+        return 2 * self.gain(other) > price * extra
 
     def filler(self, grouping: Grouping | None) -> Filler:
         return Filler(self.likelihood, self.fitted.parameters, grouping, self.fitted.statistics)
+
+
+class Trial(NamedTuple):
+    system: System
+    at: Parameters
+    height: float
+    key: Floats
 
 
 class Selection:
@@ -89,10 +100,12 @@ class Selection:
         if self._is_complete or wanted == 1:
             return [self._finish_single(self.plain)]
         if wanted:
-            counts = range(min(wanted, self.most_supported), 1, -1)
-            fits = (fit for n in counts for fit in self._mixtures(self._curved, n, self._keys))
-            found = next(self._finished(fits), None)
-            return [found or self._finish_single(self.plain)]
+            for count in range(min(wanted, self.most_supported), 1, -1):
+                trials = self._trials(self._curved, count, self._keys)
+                found = self._first_to_converge(trials, _for_stake(self._tol, MUCH_AT_STAKE))
+                if found and (found := self._on_all_rows(found)):
+                    return [found]
+            return [self._finish_single(self.plain)]
         if looks_normal(self.plain, self._cases):
             return [self._finish_single(self.plain)]
         single = self._rough(self.plain)
@@ -117,47 +130,64 @@ class Selection:
         return is_large or system.mixture(3).layout.size > self._affordable(ROWS_FOR_A_PARAMETER)
 
     def _two_mixtures(self, single: Candidate) -> list[Candidate]:
-        most = self._in_form(self._curved).system.mixture(SIZES_IF_MANY_ROWS[0]).layout.size
-        sizes = SIZES_IF_MANY_ROWS if most <= self._affordable(MANY_ROWS_FOR_A_PARAMETER) else SIZES
-        larger, smaller = (min(size, self.most_supported) for size in sizes)
+        tol, (larger, smaller) = self._tol, (min(size, self.most_supported) for size in SIZES)
         if smaller == 1:
             return []
-        keys = self._keys
-        second = next(self._mixtures(self.plain, smaller, keys), None)
+        ranked = self._trials(self.plain, smaller, self._keys)
+        second = self._first_to_converge(ranked, tol)
         if second is None or not second.beats(single, PRICE):
             return []
-        first = next(self._mixtures(self._curved, larger, keys[:1]), None)
-        return list(self._finished(filter(None, [first, second])))
+        keys, sample = [trial.key for trial in ranked[:2]], self._sample
+        stake = (
+            second.gain(single) / self._some.weight.sum() * (1 - sample.n_complete / sample.n_rows)
+        )
+        most = self._in_form(self._curved).system.mixture(LARGE_SIZES[0]).layout.size
+        tol = _for_stake(tol, stake)
+        if stake > MUCH_AT_STAKE or most <= self._affordable(MANY_ROWS_FOR_A_PARAMETER):
+            larger, smaller = (min(size, self.most_supported) for size in LARGE_SIZES)
+            second = self._first_to_converge(self._trials(self.plain, smaller, keys), tol) or second
+        else:
+            keys = keys[:1]
+            if tol < self._tol:
+                second = (
+                    self._first_to_converge([ranked[0]._replace(at=second.fitted.parameters)], tol)
+                    or second
+                )
+        first = self._first_to_converge(self._trials(self._curved, larger, keys), tol)
+        return [fit for each in (first, second) if each and (fit := self._on_all_rows(each))]
 
-    def _mixtures(self, model: WorkingModel, count: int, keys: list[Floats]) -> Iterator[Candidate]:
-        """Fitted to the rows to choose by, from the most to the least promising split."""
-        model = self._in_form(model)
-        trial = _mixture(model.system.mixture(count), self._few)
-        its = TRIAL_ITERATIONS if len(keys) > 1 else WARM
-        tried = [(fit, key) for key in keys if (fit := try_split(trial, model.start, key, its))]
-        tried.sort(key=lambda pair: -trial.objective(pair[0].parameters, pair[0].statistics))
-        keys[:] = [key for _, key in tried] or keys
-        likelihood = _mixture(trial.system, self._some)
-        for fit, _ in tried:
-            with suppress(MomentemError):
-                tol = mixture_tol(self._tol, likelihood)
-                yield Candidate(likelihood, run_em(likelihood, fit.parameters, tol, self._max_iter))
+    def _trials(self, model: WorkingModel, count: int, keys: list[Floats]) -> list[Trial]:
+        """From the most to the least promising."""
+        model, trials = self._in_form(model), []
+        mixture = _mixture(model.system.mixture(count), self._few)
+        iterations = TRIAL_ITERATIONS if len(keys) > 2 else WARM_ITERATIONS
+        for key in keys:
+            if found := try_split(mixture, model.start, key, iterations):
+                height = mixture.objective(found.parameters, found.statistics)
+                trials.append(Trial(mixture.system, found.parameters, height, key))
+        return sorted(trials, key=lambda trial: -trial.height)
 
-    def _finished(self, candidates: Iterator[Candidate]) -> Iterator[Candidate]:
-        """On all the rows. One that fails there is left out."""
-        for each in candidates:
-            if self._some is self._sample:
-                yield each
-                continue
+    def _first_to_converge(self, trials: list[Trial], tol: float) -> Candidate | None:
+        """On the rows to choose by."""
+        for trial in trials:
+            mixture = _mixture(trial.system, self._some)
             with suppress(MomentemError):
-                system, tol = each.likelihood.system, self._tol
-                whole, at = _mixture(system, self._sample), each.fitted.parameters
-                proxy = whole.of_rows(self._rows.take(ROWS_FOR_AN_AVERAGE))
-                found = run_em(proxy, at, mixture_tol(tol, proxy), self._max_iter)
-                if proxy.sample is not whole.sample:
-                    tol = mixture_tol(tol, whole)
-                    found = climb_by_proxy(whole, proxy, found, tol, self._max_iter)
-                yield Candidate(whole, found)
+                near = mixture_tol(tol, mixture)
+                return Candidate(mixture, run_em(mixture, trial.at, near, self._max_iter))
+        return None
+
+    def _on_all_rows(self, candidate: Candidate) -> Candidate | None:
+        if self._some is self._sample:
+            return candidate
+        whole, max_iter = _mixture(candidate.likelihood.system, self._sample), self._max_iter
+        proxy = whole.of_rows(self._rows.take(ROWS_FOR_AN_AVERAGE))
+        with suppress(MomentemError):
+            start = candidate.fitted.parameters
+            found = run_em(proxy, start, mixture_tol(self._tol, proxy), max_iter)
+            if proxy.sample is not whole.sample:
+                found = climb_by_proxy(whole, proxy, found)
+            return Candidate(whole, found)
+        return None
 
     def _rough(self, model: WorkingModel) -> Candidate:
         single = Likelihood(model.system, self._some, error=MIXTURE_ERROR)
@@ -196,11 +226,15 @@ class Selection:
 
 
 def mixture_tol(tol: float, likelihood: Likelihood) -> float:
-    """At the default tol, a tenth of a standard error in the typical parameter. The reported
+    """At the default tol, a fifth of a standard error in the typical parameter. The reported
     coefficients are closer, for a mixture is slow only where that hardly changes what it fills in.
     """
-    rows = min(likelihood.sample.n_rows, 100_000)
-    return float(TOL * np.sqrt(tol * likelihood.system.layout.size / rows))
+    return float(2000 * np.sqrt(tol * likelihood.system.layout.size / likelihood.sample.n_rows))
+
+
+def _for_stake(tol: float, stake: float) -> float:
+    """The `tol` to give `mixture_tol`, which takes its root."""
+    return tol * (LITTLE_AT_STAKE / min(max(stake, LITTLE_AT_STAKE), MUCH_AT_STAKE)) ** 2
 
 
 def _mixture(system: System, sample: Sample) -> Likelihood:

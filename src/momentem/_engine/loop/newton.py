@@ -9,7 +9,7 @@ from scipy import linalg
 
 from momentem._engine.arrays import Floats, cholesky, solve_positive
 from momentem._engine.loop import curvature
-from momentem._engine.loop.em import Step, run_em
+from momentem._engine.loop.em import Solution, Step, run_em
 from momentem._engine.loop.information import Derivatives
 from momentem._engine.loop.likelihood import Likelihood, Maximum
 from momentem._engine.parameters import Parameters
@@ -48,14 +48,18 @@ def climb(likelihood: Likelihood, start: Parameters, tol: float, max_iter: int) 
     return found._replace(n_iter=used + found.n_iter)
 
 
-def climb_by_proxy(
-    likelihood: Likelihood, proxy: Likelihood, near: Maximum, tol: float, max_iter: int
-) -> Maximum:
-    """From the maximum for some of the rows, with the matrix that those give."""
+def climb_by_proxy(likelihood: Likelihood, proxy: Likelihood, near: Maximum) -> Maximum:
+    """Two Newton steps from the maximum for some of the rows, with the matrix that those give.
+
+    The first is checked, and leaves the second too short to be worth a pass over all the rows. So
+    the statistics are those from before it.
+    """
     inverse, complete = steadied_inverse(Derivatives(proxy, near.parameters), near.statistics)
     scale = likelihood.total_weight / proxy.total_weight
     newton = NewtonSteps(likelihood, inverse @ complete, scale * complete)
-    return run_em(newton, near.parameters, tol, max_iter)
+    found = run_em(newton, near.parameters, 0, 1)
+    last = newton.maximise(found.statistics, found.parameters).parameters
+    return Solution(last, found.statistics, near.n_iter + 2, near.converged)
 
 
 def steadied_inverse(derivatives: Derivatives, statistics: Statistics) -> tuple[Floats, Floats]:

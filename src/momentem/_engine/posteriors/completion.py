@@ -40,7 +40,8 @@ class Completed(NamedTuple):
     def by_row(self, values: Floats, n_rows: int) -> Floats:
         """Each row's mean over its draws, or 0 if it is complete."""
         sums = [np.bincount(self.row, column, n_rows) for column in values.T]
-        return np.array(sums, float).T / self.times
+        means: Floats = np.array(sums, float).T / self.times
+        return means
 
     def stretches(self, components: int) -> list[tuple[int, int]]:
         """Where each component's draws start and stop."""

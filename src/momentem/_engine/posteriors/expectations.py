@@ -186,7 +186,7 @@ def batches(
     points = grid.axes.points.take(axes, mode="clip") ** axes / 8 if grid else 100.0**axes
     overhead = 10 * width + (len(system.levels.logit.contrasts) if system.levels else 0) * 10
     work = 100 + overhead + np.maximum(points, 1) * (200 * missing + 7 * random_features**2)
-    done = work[sample.pattern].cumsum()[sample.first_case[1:] - 1]
+    done = system.components * work[sample.pattern].cumsum()[sample.first_case[1:] - 1]
     # Each batch also clears and adds a width × width matrix.
     count = 2 * int(done[-1] // (2 * max(BATCH_WORK, 100 * width**2)))  # even, to share out evenly
     if count == 0:

@@ -7,7 +7,7 @@ from math import log, pi
 
 import numpy as np
 
-from momentem._engine.arrays import COLLINEAR, Flags, Floats, transpose
+from momentem._engine.arrays import COLLINEAR, Flags, Floats, row_keys, transpose
 from momentem._engine.compiled import least_squares
 from momentem._engine.compiled.joint import GaussianPrior
 from momentem._engine.dependence import Dependence
@@ -100,7 +100,14 @@ class GaussianModel(Submodel):
         return -float(sums.gram[0, 0, 0] * constant + squares) / 2
 
     def scores(self, means: Floats, cases: Sample, at: Parameters, prior: PriorMoments) -> Floats:
-        return means - prior.prior_means(cases, self._t) if self.names else means
+        """Cases with the same z have the same prior, which is found once."""
+        if not self.names:
+            return means
+        z = cases.known[:, self.columns]
+        _, first, same = np.unique(row_keys(z), return_index=True, return_inverse=True)
+        ones = np.ones(len(first))
+        distinct = known_only(cases.known[first], ones, ones, len(self.names))
+        return means - prior.prior_means(distinct, self._t)[:, same]
 
     def prior_information(
         self, sums: Statistics, rows: Sample, at: Parameters, prior: PriorMoments

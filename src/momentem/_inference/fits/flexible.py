@@ -24,7 +24,7 @@ from momentem._inference.intervals import Inference
 # A row that decides a coefficient alone has a leverage of 1, and HC3 would divide by 0.
 MOST_LEVERAGE = 0.9
 # A refit starts at the fit, so stopping short would shrink its spread. It goes this much nearer.
-REFIT_SHARE = 4
+REFIT_SHARE = 8
 _TOO_FEW = "the rows are too few for more"
 
 
