@@ -76,7 +76,7 @@ def test_a_flexible_fit_claims_no_likelihood(run, tmp_path):
     main(["show", "fit.json", "--report", "page.html"])
     assert [found[key] for key in ("flexible", "components", "llf", "aic")] == [True, 2, None, None]
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
-    assert "mixture of 2 linear regressions" in page
+    assert "mixture of 2 regressions" in page
     assert "leverage-corrected" in page
     assert "tell nothing about the outcome" not in page
     assert "Log-likelihood" not in page

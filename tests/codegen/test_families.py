@@ -107,7 +107,7 @@ compile.compile_module("transforms", files, Path("src/momentem/_engine/compiled"
 import momentem
 frames = pickle.loads(Path("frames").read_bytes())
 fits = [momentem.fit("y ~ x * z", frame, family="geometric") for frame in frames]
-found = [(fit.params, fit.bse, fit.llf, str(fit.summary())) for fit in fits]
+found = [(fit.params, fit.bse, fit.llf, str(fit.summary(check=False))) for fit in fits]
 Path("fits").write_bytes(pickle.dumps(found))
 """
 

@@ -20,7 +20,7 @@ GAPS = {"y": 0.1, "x": 0.4, "z": 0.4}
 def check_moments(result, outcome=None, times=800):
     """Of degree 1 and 2 in the Gaussian variables, and of the levels, row by row."""
     projection = result._source.projection
-    system, at, sample = projection.working.system, projection.at, projection.sample
+    system, at, sample = projection.fillers[0].system, projection.fillers[0].at, projection.sample
     rows = sample.take(np.unique(np.linspace(sample.n_complete, sample.n_rows - 1, 30).astype(int)))
     if outcome is not None:
         rows = replace(rows, y=rows.y * 0 + outcome)
@@ -84,7 +84,11 @@ def test_a_posterior_with_several_modes_against_a_grid(power):
     result = momentem.fit(f"y ~ poly(x, {power}, raw=True)", frame)
     projection, model = result._source.projection, result._source.model
     drawn, row, *_ = complete(
-        projection.working.system, projection.at, projection.sample, 1000, np.random.default_rng(1)
+        projection.fillers[0].system,
+        projection.fillers[0].at,
+        projection.sample,
+        1000,
+        np.random.default_rng(1),
     )
     (variable,), grid = model.spec.gaussians, np.linspace(-7, 7, 7001)
     prior = stats.norm.pdf(grid, result.predictor_mean["x"], result.predictor_cov["x"]["x"] ** 0.5)

@@ -68,8 +68,8 @@ def as_version_1(document):
         variable["state"] = {}
     del document["check"], model["family"], model["link"], model["design"]["dropped_intercept"]
     fit, values, inference = document["fit"], document["parameters"], document["inference"]
-    del fit["notes"], fit["options"]["flexible"], fit["options"]["components"], values["shares"]
-    values |= values.pop("components")[0] | {"scale": np.exp(values.pop("own")[0])}
+    del fit["notes"], fit["options"]["flexible"], fit["options"]["components"]
+    values |= values.pop("members")[0]["components"][0] | {"scale": np.exp(values.pop("own")[0])}
     inference["cov"] = [row[:-1] for row in inference.pop("joint_cov")[:-1]]
     return document | {"version": 1, "constants": {"RECODE": RECODE}}
 

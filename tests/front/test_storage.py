@@ -71,7 +71,10 @@ def test_format_version_1_still_opens():
     [
         (lambda document: document.update(version=4), "Upgrade"),
         (lambda document: document.pop("format"), "not a whole saved result"),
-        (lambda document: document["parameters"]["components"][0]["root"].pop(), "damaged"),
+        (
+            lambda document: document["parameters"]["members"][0]["components"][0]["root"].pop(),
+            "damaged",
+        ),
         (lambda document: document["model"]["design"]["basis"].append(["q"]), "damaged"),
         (lambda document: document["parameters"].update(own=[None]), "damaged"),
     ],

@@ -16,6 +16,7 @@ from support.data import draw, knock_out, knock_out_by, refuses, skewed, warns
 import momentem
 from momentem._engine.flexible.projection import Projection
 from momentem._inference.predictions import predictions
+from momentem._presentation.report.contents import Contents
 from momentem._presentation.report.methods_text import methods_paragraph
 from momentem._table.table import Table
 
@@ -123,10 +124,10 @@ def averaged():
 
 def test_two_mixtures_are_averaged_and_their_disagreement_is_counted(averaged):
     result, frame = averaged
-    larger = flexible(FORMULA, frame, components=5)
+    larger = flexible(FORMULA, frame, components=8)
     both = result._source.projection
     smaller = both.fillers[1]
-    assert "mixtures of 5 and 3 components" in str(result.summary())
+    assert "mixtures of 8 and 4 components" in str(result.summary())
     assert not any("square" in name for name in smaller.system.final.regression.names)
 
     first, second = (
@@ -151,7 +152,7 @@ def test_refits_of_an_averaged_fit_use_both_mixtures(averaged):
     errors = source.inference.cov.diagonal() ** 0.5
     assert_allclose((refitted - source.estimates.values) / errors, 0, atol=0.2)
     sizes = [refitter.filler(refitter.sample, copy).system.components for copy in range(3)]
-    assert sizes == [5, 3, 5]
+    assert sizes == [8, 4, 8]
 
 
 def test_predictions_and_marginal_effects_use_both_mixtures(averaged, tmp_path):
@@ -181,9 +182,7 @@ def test_predictions_and_marginal_effects_use_both_mixtures(averaged, tmp_path):
         ]
     )
     mean = (seen.sum() + (x.centre + x.spread * drawn) * (len(frame) - len(seen))) / len(frame)
-    assert_allclose(
-        result.marginal_effects("z").effects["effect"], b["z"] + b["x:z"] * mean, atol=2e-3
-    )
+    assert_allclose(result.marginal_effects("z")["effect"], b["z"] + b["x:z"] * mean, atol=2e-3)
 
 
 def test_an_averaged_fit_is_saved_and_described(averaged, tmp_path):
@@ -191,8 +190,8 @@ def test_an_averaged_fit_is_saved_and_described(averaged, tmp_path):
     result.save(tmp_path / "fit.json")
     loaded = momentem.load(tmp_path / "fit.json")
     assert str(loaded.summary()) == str(result.summary())
-    methods = methods_paragraph(loaded._view, loaded._source.inference, None)
-    assert "a second of 3 components" in methods
+    methods = methods_paragraph(loaded._view, loaded._source.inference, Contents())
+    assert "a second of 4 components" in methods
 
 
 def test_an_auxiliary_variable_may_predict_the_outcome():

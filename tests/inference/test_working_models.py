@@ -1,5 +1,7 @@
 """The working model follows the data: its family, the terms in its means, and its form."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -64,7 +66,7 @@ def test_the_family_suits_the_values_and_the_fit_is_that_of_the_complete_data(ki
     assert working_family(result) == suited
     assert ("are filled in by" in " ".join(str(result.summary()).split())) == (suited != family)
     # The two differ by the missing information alone.
-    assert (abs(result.params - ideal.params) < 3 * result.bse * np.sqrt(result.fmi)).all()
+    assert ((result.params - ideal.params) / result.bse / np.sqrt(result.fmi)).abs().max() < 3
     assert_allclose(result.bse * np.sqrt(1 - result.fmi), ideal.bse[result.bse.index], rtol=0.15)
 
 
@@ -88,8 +90,9 @@ def test_another_family_works_with_every_other_option(kind, tmp_path):
         assert copy["y"].mask(frame["y"].isna()).equals(frame["y"])
         assert suited == "negative_binomial" or set(copy["y"]) <= set(frame["y"])
     result.save(tmp_path / "fit.json")
-    assert_allclose(momentem.load(tmp_path / "fit.json").predict(frame), result.predict(frame))
-    assert np.isfinite(result.marginal_effects("x").effects["se"]).all()
+    for copy in (momentem.load(tmp_path / "fit.json"), pickle.loads(pickle.dumps(result))):
+        assert_allclose(copy.predict(frame), result.predict(frame))
+    assert np.isfinite(result.marginal_effects("x")["se"]).all()
 
 
 @pytest.mark.parametrize("x", ["continuous", "binary"])

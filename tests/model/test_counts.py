@@ -58,6 +58,7 @@ def assert_same(found, expected):
     ],
 )
 @pytest.mark.parametrize("family", OUTCOMES)
+@pytest.mark.filterwarnings("ignore:The counts are underdispersed")
 def test_frequency_weights_give_the_fit_of_the_rows_written_out(family, options):
     frame, formula = counted(), f"{OUTCOMES[family]} ~ x * scale(z) + h"
     found = momentem.fit(formula, frame, family=family, freq_weights="f", **options)

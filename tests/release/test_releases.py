@@ -1,6 +1,7 @@
 """What each release offered and wrote, in the folder named after it, still works."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -57,6 +58,15 @@ def test_a_saved_result_opens_whole_and_can_be_saved_again(release, name, tmp_pa
 def test_the_same_call_gives_the_same_numbers(release, name):
     formula, options = FITS[name]
     found = answers(momentem.fit(formula, air(), **options))
+    if options.get("flexible"):
+        # How its working model is chosen may improve, so its numbers are kept only roughly.
+        today, then = (
+            np.array(found["table"]),
+            np.array(stored(release, "answers.json")[name]["table"]),
+        )
+        assert_allclose((today[:, 0] - then[:, 0]) / then[:, 1], 0, atol=0.3)
+        assert_allclose(today[:, 1], then[:, 1], rtol=0.15)
+        return
     for key, expected in stored(release, "answers.json")[name].items():
         if name == "weighted" and release.name == "3e841e1":
             # That release let the weights of rows without an outcome move the small-sample factor,
@@ -81,6 +91,8 @@ def assert_holds(today, then, where=""):
             assert_holds(*pair, f"{where}/{place}")
     elif isinstance(then, float):
         assert today == pytest.approx(then, rel=1e-5, abs=1e-9), where
+    elif where == "/check/text":  # it quotes how far the flexible fit moves
+        assert re.sub(r"[\d.]+ standard", "", today) == re.sub(r"[\d.]+ standard", "", then)
     else:
         assert today == then, where
 

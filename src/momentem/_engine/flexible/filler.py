@@ -35,6 +35,10 @@ class Filler:
     grouping: Grouping | None = None
     fitted_statistics: Statistics | None = None  # the likelihood's own at `at`, if they are at hand
 
+    def __getstate__(self) -> dict[str, object]:
+        """Compiled integrals cannot be pickled, and are found again when needed."""
+        return {name: value for name, value in vars(self).items() if name != "_kept"}
+
     @property
     def system(self) -> System:
         return self.likelihood.system

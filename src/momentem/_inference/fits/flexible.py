@@ -17,7 +17,7 @@ from momentem._errors import warn
 from momentem._inference.estimates import Member
 from momentem._inference.fits.estimation import Estimation, describe_variables
 from momentem._inference.fits.maximum_likelihood import MaximumLikelihood
-from momentem._inference.fits.refits import DRAWS, FlexibleRefitter
+from momentem._inference.fits.refits import FlexibleRefitter, flexible_draws
 from momentem._inference.fits.sandwich import robust_covariance, small_sample
 from momentem._inference.intervals import Inference
 
@@ -39,7 +39,7 @@ class Flexible(Estimation):
         self._selection = Selection(system, sample, start, options.tol, options.max_iter)
         chosen = self._selection.choose(options.components)
         fillers = [each.filler(self._selection.plain.grouping) for each in chosen]
-        self._projection = Projection(system.final, sample, fillers, start, DRAWS)
+        self._projection = Projection(system.final, sample, fillers, start, flexible_draws(system))
 
         mean, cov = self._describe_variables()
         self.estimates = replace(

@@ -20,8 +20,6 @@ from momentem._engine.threads import one_thread
 from momentem._errors import MomentemError
 from momentem._model.sampling import Sampling
 
-DRAWS = 8000  # for a flexible fit, in all. They move an error by about 2%.
-
 
 @dataclass(frozen=True)
 class Refitter(ABC):
@@ -102,4 +100,11 @@ class FlexibleRefitter(Refitter):
 
     def reported(self, sample: Sample) -> Parameters:
         fillers = [self.filler(sample, number) for number in range(len(self.fillers))]
-        return Projection(self.system.final, sample, fillers, self.start, DRAWS).parameters
+        return Projection(
+            self.system.final, sample, fillers, self.start, flexible_draws(self.system)
+        ).parameters
+
+
+def flexible_draws(system: System) -> int:
+    """In all. Fewer will do where only the errors rest on them, which they move by about 2%."""
+    return 8000 if system.final.family.has_sufficient_statistics else 20_000
