@@ -123,8 +123,7 @@ def averaged():
 
 
 def test_two_mixtures_are_averaged_and_their_disagreement_is_counted(averaged):
-    result, frame = averaged
-    larger = flexible(FORMULA, frame, components=8)
+    result, ideal = averaged[0], smf.ols(FORMULA, skewed(600, seed=2)).fit()
     both = result._source.projection
     smaller = both.fillers[1]
     assert "mixtures of 8 and 4 components" in str(result.summary())
@@ -138,7 +137,7 @@ def test_two_mixtures_are_averaged_and_their_disagreement_is_counted(averaged):
     )
     gap = abs(first - second).max()
     assert_allclose(result._view.theta, (first + second) / 2, atol=gap / 10)
-    assert_allclose((result.params - larger.params) / result.bse, 0, atol=0.5)
+    assert ((result.params - ideal.params) / result.bse).abs().max() < 2
     stretched = result._source.influence() * result._source._stretch[:, None]
     excess = (result._source.inference.cov - stretched.T @ stretched)[:-1, :-1]
     assert_allclose(excess, np.outer(first - second, first - second) / 4, atol=gap**2 / 20)

@@ -32,7 +32,7 @@ from momentem._errors import MomentemError
 SIZES, LARGE_SIZES = (5, 3), (8, 4)
 ROWS_FOR_A_PARAMETER, MANY_ROWS_FOR_A_PARAMETER = 3, 20
 # The stake is what a small mixture adds to a row's log-likelihood, times the share of rows that are
-# incomplete. Beyond the first of these, EM goes nearer to the maximum in proportion, up to the second.
+# incomplete. Between these two, EM goes nearer to the maximum in proportion to it.
 LITTLE_AT_STAKE, MUCH_AT_STAKE = 0.02, 0.1
 # What a parameter must add to twice the log-likelihood. Leaving one component has a price, for its
 # errors are the smallest.
@@ -138,9 +138,8 @@ class Selection:
         if second is None or not second.beats(single, PRICE):
             return []
         keys, sample = [trial.key for trial in ranked[:2]], self._sample
-        stake = (
-            second.gain(single) / self._some.weight.sum() * (1 - sample.n_complete / sample.n_rows)
-        )
+        incomplete = 1 - sample.n_complete / sample.n_rows
+        stake = incomplete * second.gain(single) / self._some.weight.sum()
         most = self._in_form(self._curved).system.mixture(LARGE_SIZES[0]).layout.size
         tol = _for_stake(tol, stake)
         if stake > MUCH_AT_STAKE or most <= self._affordable(MANY_ROWS_FOR_A_PARAMETER):
@@ -149,10 +148,8 @@ class Selection:
         else:
             keys = keys[:1]
             if tol < self._tol:
-                second = (
-                    self._first_to_converge([ranked[0]._replace(at=second.fitted.parameters)], tol)
-                    or second
-                )
+                so_far = ranked[0]._replace(at=second.fitted.parameters)
+                second = self._first_to_converge([so_far], tol) or second
         first = self._first_to_converge(self._trials(self._curved, larger, keys), tol)
         return [fit for each in (first, second) if each and (fit := self._on_all_rows(each))]
 
@@ -196,10 +193,8 @@ class Selection:
 
     def _finish_single(self, model: WorkingModel) -> Candidate:
         single, users = Likelihood(model.system, self._sample), self._system
-        is_users = (single.system.layout.size, single.system.final.family) == (
-            users.layout.size,
-            users.final.family,
-        )
+        is_users = model.system.final.family == users.final.family
+        is_users &= model.system.layout.size == users.layout.size
         solve = run_em if is_users else climb  # which then starts at its maximum
         return Candidate(single, solve(single, model.start, self._tol, self._max_iter))
 
@@ -226,9 +221,7 @@ class Selection:
 
 
 def mixture_tol(tol: float, likelihood: Likelihood) -> float:
-    """At the default tol, a fifth of a standard error in the typical parameter. The reported
-    coefficients are closer, for a mixture is slow only where that hardly changes what it fills in.
-    """
+    """At the default tol, a fifth of a standard error in the typical parameter."""
     return float(2000 * np.sqrt(tol * likelihood.system.layout.size / likelihood.sample.n_rows))
 
 
