@@ -18,7 +18,7 @@ from momentem._engine.flexible.starts import split_keys, try_split
 from momentem._engine.flexible.subsample import Subsampler
 from momentem._engine.flexible.working_family import choose_family
 from momentem._engine.flexible.working_model import WorkingModel
-from momentem._engine.loop.em import run_em
+from momentem._engine.loop.em import Solution, run_em
 from momentem._engine.loop.likelihood import Likelihood, Maximum
 from momentem._engine.loop.newton import climb, climb_by_proxy
 from momentem._engine.parameters import Parameters
@@ -188,8 +188,10 @@ class Selection:
 
     def _rough(self, model: WorkingModel) -> Candidate:
         single = Likelihood(model.system, self._some, error=MIXTURE_ERROR)
-        tol = mixture_tol(self._tol, single)
-        return Candidate(single, run_em(single, model.start, tol, ROUGH_ITERATIONS))
+        with suppress(MomentemError):  # a mixture may get by where one component cannot
+            tol = mixture_tol(self._tol, single)
+            return Candidate(single, run_em(single, model.start, tol, ROUGH_ITERATIONS))
+        return Candidate(single, Solution(model.start, single.expect(model.start), 0, False))
 
     def _finish_single(self, model: WorkingModel) -> Candidate:
         single, users = Likelihood(model.system, self._sample), self._system
