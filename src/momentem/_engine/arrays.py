@@ -53,4 +53,5 @@ def times(stack: Floats, vectors: Floats) -> Floats:
 
 def row_keys(values: Floats) -> Floats:
     """A number for each row. The multipliers are irrational, so only equal rows tie."""
-    return values @ np.sqrt(np.arange(values.shape[1]) + np.pi)
+    keys: Floats = values @ np.sqrt(np.arange(values.shape[1]) + np.pi)
+    return keys
