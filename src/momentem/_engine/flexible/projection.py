@@ -53,8 +53,11 @@ class Projection:
 
     @cached_property
     def completed(self) -> Completed:
-        """Each filler's draws in turn."""
-        return Completed.joined(self._draws)
+        """Each filler's in turn. The seed is fixed, so the same data always give the same fit."""
+        generator = np.random.default_rng(0)
+        return Completed.joined(
+            [filler.complete(self.sample, self._times, generator) for filler in self.fillers]
+        )
 
     @cached_property
     def filled(self) -> FilledRows:
@@ -90,16 +93,10 @@ class Projection:
                 row_scores = row_scores + filler.effect_on(values, draws) / len(self.fillers)
         return row_scores @ np.linalg.inv(scores.information) * self.sample.weight[:, None]
 
-    @cached_property
-    def _draws(self) -> list[Completed]:
-        """The seed is fixed, so that the same data always give the same fit."""
-        generator = np.random.default_rng(0)
-        return [filler.complete(self.sample, self._times, generator) for filler in self.fillers]
-
     def _split(self, scores: CaseScores) -> list[tuple[Completed, Floats]]:
         """Each filler's draws, with their scores."""
         parts = np.split(scores.by_case[self.sample.n_complete :], len(self.fillers))
-        return list(zip(self._draws, parts, strict=True))
+        return list(zip(self.completed.parts(len(self.fillers)), parts, strict=True))
 
     @cached_property
     def _corrections(self) -> Floats:

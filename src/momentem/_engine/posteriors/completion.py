@@ -37,6 +37,15 @@ class Completed(NamedTuple):
         sample = replace(sample, weight=sample.weight / len(parts))
         return cls(sample, np.concatenate(rows), np.concatenate(components), sum(times))
 
+    def parts(self, count: int) -> "list[Completed]":
+        """What was joined, as views."""
+        size, found = len(self.row) // count, []
+        for start in (size * number for number in range(count)):
+            rows, part = self.sample.rows(start, start + size), slice(start, start + size)
+            rows = replace(rows, weight=rows.weight * count)
+            found.append(Completed(rows, self.row[part], self.component[part], self.times // count))
+        return found
+
     def by_row(self, values: Floats, n_rows: int) -> Floats:
         """Each row's mean over its draws, or 0 if it is complete."""
         sums = [np.bincount(self.row, column, n_rows) for column in values.T]
