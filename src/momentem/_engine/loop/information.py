@@ -71,7 +71,8 @@ class Derivatives:
         """Each row's score, without its weight, times each column of changes in η."""
 
         def of_batch(number: int) -> Floats:
-            share, scores = self._kept.pop(number, None) or self._row_scores(self._rows[number])
+            kept = self._kept.pop(number, None)
+            share, scores = kept or self._row_scores(self._rows[number])
             total: Floats = np.einsum(
                 "ci,cij->ij", share + self.likelihood.borrowed, scores @ directions
             )
