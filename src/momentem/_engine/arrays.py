@@ -3,6 +3,8 @@
 LAPACK is called directly: on matrices this small the usual wrappers cost more than the work.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
@@ -54,6 +56,11 @@ def solve_positive(matrix: Floats, right: Floats) -> Floats:
 def transpose(stack: Floats) -> Floats:
     """Of each matrix in a stack."""
     return stack.swapaxes(-1, -2)
+
+
+def stacked(by_component: Sequence[Floats]) -> Floats:
+    """Without a copy where there is one."""
+    return by_component[0][None] if len(by_component) == 1 else np.array(by_component)
 
 
 def times(stack: Floats, vectors: Floats) -> Floats:

@@ -6,6 +6,7 @@ from kernel_abi cimport Lanes
 
 cdef enum:
     MOST_ALLOCATIONS = 128  # their number does not grow with the data or the number of variables
+    CACHE_LINE = 64
 
 
 @cython.final
@@ -22,3 +23,12 @@ cdef class Arena:
     cdef void* view(self, array, const char* item_format) except NULL
     cdef double* view_doubles(self, array) except NULL
     cdef int* view_ints(self, array) except NULL
+
+
+cdef inline size_t room_to_align(size_t doubles) noexcept nogil:
+    return doubles * sizeof(double) + CACHE_LINE
+
+
+cdef inline double* aligned_in(void* room) noexcept nogil:
+    """So that no vector straddles two cache lines."""
+    return <double*>(<size_t>room + CACHE_LINE - <size_t>room % CACHE_LINE)

@@ -3,9 +3,6 @@ from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_FORMAT, PyBuffer_Release, 
 from libc.stdlib cimport free, malloc
 from libc.string cimport memset, strchr
 
-cdef enum:
-    CACHE_LINE = 64
-
 
 @cython.final
 cdef class Arena:
@@ -27,9 +24,7 @@ cdef class Arena:
         return <int*>self.take(items, sizeof(int))
 
     cdef double* aligned(self, size_t items) except NULL:
-        """So that no vector straddles two cache lines."""
-        cdef size_t address = <size_t>self.take(items * sizeof(double) + CACHE_LINE, 1)
-        return <double*>(address + CACHE_LINE - address % CACHE_LINE)
+        return aligned_in(self.take(room_to_align(items), 1))
 
     cdef Lanes* lanes(self, size_t items) except NULL:
         """Zeroed and aligned."""

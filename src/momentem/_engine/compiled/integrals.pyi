@@ -23,7 +23,7 @@ class Integrals:
         error: float,
     ) -> None: ...
     def expect(
-        self, weight: Floats | None = None, along: Floats | None = None
+        self, weight: Floats | None = None, along: Floats | None = None, with_means: bool = True
     ) -> tuple[Floats, Floats, Floats]:
         """Each case's E[wanted]; Σ weight·Cov[wanted]; each case's Cov[wanted, alongᵀwanted].
 

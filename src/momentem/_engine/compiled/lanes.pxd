@@ -14,6 +14,10 @@ cdef inline double complex pair(double re, double im) noexcept nogil:
     return value
 
 
+cdef inline double add_lanes(const double* x) noexcept nogil:
+    return ((x[0] + x[4]) + (x[2] + x[6])) + ((x[1] + x[5]) + (x[3] + x[7]))
+
+
 cdef inline void add_multiple(Lanes* total, double factor, const Lanes* term) noexcept nogil:
     cdef int lane
     for lane in range(LANES):

@@ -60,7 +60,7 @@ class Derivatives:
         for (submodel, sums, rows), eta, part in zip(
             parts, self._of_eta, self._of_parameters, strict=True
         ):
-            prior = submodel.prior_information(sums, rows, self.at, self._posterior)
+            prior = submodel.prior_information(sums, rows, self.at)
             natural[:, eta, eta] = prior
             complete[:, part, part] = submodel.complete_information(sums, self.at, prior)
         of_means = np.zeros(())
@@ -141,7 +141,7 @@ class Derivatives:
         weight = (found.share + self.likelihood.borrowed) * rows.weight
         is_mixture = len(weight) > 1
         if not (found.rows.has_missing_levels or is_mixture):
-            return self._on_eta(found.expect(weight).cov), np.zeros(())
+            return self._on_eta(found.summed_cov(weight)), np.zeros(())
 
         cov, by_row, _ = self._within_components(found, weight, found.expect(weight))
         if self.likelihood.sample.n_rows * by_row[:, :1].size <= MOST_KEPT:
@@ -158,7 +158,7 @@ class Derivatives:
         found = self._posterior.integrate(rows, self._v.take(varying), pairs=True)
         weight = (found.share + self.likelihood.borrowed) * rows.weight
         cov = np.zeros((1, size, size))
-        cov[:, varying[:, None], varying] = found.expect(weight).cov
+        cov[:, varying[:, None], varying] = found.summed_cov(weight)
         return cov
 
     def _within_components(

@@ -74,7 +74,7 @@ class LatentDerivatives(Derivatives):
         if not features:
             return np.zeros((self.at.layout.size, 0))
         sums = system.sums_for(gaussian, statistics)
-        prior = gaussian.prior_information(sums, sample, self.at, self._posterior)
+        prior = gaussian.prior_information(sums, sample, self.at)
         by_eta = np.zeros((len(prior), self._of_eta[-1].stop, len(features)))
         by_eta[:, self._of_eta[place]] = prior[..., [*map(gaussian.score_features.index, features)]]
         slopes = self.to_layout(by_eta)

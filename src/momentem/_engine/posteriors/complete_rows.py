@@ -58,6 +58,9 @@ class KnownOutcomes:
                 cov_along[:, a] += values[a] * (curvature * (along[b] @ values[b]))[:, None]
         return transpose(means), cov, transpose(cov_along)
 
+    def summed_cov(self, weight: Floats) -> Floats:
+        return self.expect(weight, None)[1]
+
 
 class CompleteRows(KnownOutcomes):
     """With the density of the Gaussian variables too. Without a final equation, y is NaN."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from momentem._engine.arrays import Floats, transpose
+from momentem._engine.arrays import Floats, stacked, transpose
 from momentem._engine.compiled import integrals as compiled
 from momentem._engine.compiled.joint import FixedGrid, GaussianPrior
 from momentem._engine.compiled.kernel_store import kernel_table
@@ -44,12 +44,16 @@ class CompiledRows:
     """The compiled integrals of each component."""
 
     def __init__(self, each: list[compiled.Integrals]) -> None:
-        self._each, self.log_density = each, _stacked([one.log_density for one in each])
+        self._each, self.log_density = each, stacked([one.log_density for one in each])
 
     def expect(self, weight: Floats | None, along: Floats | None) -> tuple[Floats, ...]:
         weights = [None] * len(self._each) if weight is None else weight
         found = [one.expect(w, along) for one, w in zip(self._each, weights, strict=True)]
-        return tuple(map(_stacked, zip(*found, strict=True)))
+        return tuple(map(stacked, zip(*found, strict=True)))
+
+    def summed_cov(self, weight: Floats) -> Floats:
+        each = zip(self._each, weight, strict=True)
+        return stacked([one.expect(w, with_means=False)[1] for one, w in each])
 
 
 class Integrated(NamedTuple):
@@ -67,6 +71,10 @@ class Integrated(NamedTuple):
         """`weight`, components × rows, asks for `cov`, and `along` for `cov_along`."""
         by_case = None if weight is None else self.by_case(weight)
         return Expectations(*self.integrals.expect(by_case, along))
+
+    def summed_cov(self, weight: Floats) -> Floats:
+        """`cov` alone, which spares the memory of the means."""
+        return self.integrals.summed_cov(self.by_case(weight))
 
     def by_case(self, weight: Floats) -> Floats:
         """Components × rows, shared out among each row's cases."""
@@ -167,13 +175,13 @@ class Posterior:
         )
 
     def prior_means(self, cases: Sample, wanted: Features) -> Floats:
-        found = [_prior(cases, prior, wanted, pairs=False) for prior in self._priors]
-        return _stacked([each.expect()[0] for each in found])
-
-    def prior_cov(self, cases: list[Sample], wanted: Features) -> Floats:
-        """Summed over each component's own cases."""
-        each = zip(cases, self._priors, strict=True)
-        return _stacked([_prior(s, j, wanted, pairs=True).expect(s.weight)[1] for s, j in each])
+        """As if each case had none of the Gaussian variables, and no outcome."""
+        unobserved, options = cases.unobserved(), (wanted, False, False, ERROR)
+        found = [
+            compiled.Integrals(kernel_table(2), unobserved, without_outcome(prior), *options)
+            for prior in self._priors
+        ]
+        return stacked([each.expect()[0] for each in found])
 
     def for_rules(self, rows: Sample) -> Sample:
         """As the compiled rules take them. Without a final equation, y is theirs to ignore."""
@@ -208,21 +216,6 @@ class Posterior:
         return CompiledRows(
             [compiled.Integrals(table, rows, joint, *options) for joint in self.joints]
         )
-
-
-def _prior(
-    cases: Sample, prior: GaussianPrior, wanted: Features, *, pairs: bool
-) -> compiled.Integrals:
-    """As if each case had none of the Gaussian variables, and no outcome."""
-    joint = without_outcome(prior)
-    return compiled.Integrals(
-        kernel_table(2), cases.unobserved(), joint, wanted, pairs, False, ERROR
-    )
-
-
-def _stacked(by_component: "list[Floats] | tuple[Floats, ...]") -> Floats:
-    """Without a copy where there is one."""
-    return by_component[0][None] if len(by_component) == 1 else np.array(by_component)
 
 
 def batches(

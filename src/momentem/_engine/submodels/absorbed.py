@@ -115,9 +115,7 @@ class AbsorbedEquations(Submodel):
         total: Floats = means @ self.feature_map(at) + of_known
         return total
 
-    def prior_information(
-        self, sums: Statistics, rows: Sample, at: Parameters, prior: PriorMoments
-    ) -> Floats:
+    def prior_information(self, sums: Statistics, rows: Sample, at: Parameters) -> Floats:
         each = zip(self._regressions(at), sums.gram, sums.total_weight, strict=True)
         return np.array([found.observed_information(gram, count) for found, gram, count in each])
 

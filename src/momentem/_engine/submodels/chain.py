@@ -100,9 +100,7 @@ class Chain(GaussianModel):
         cov = products - x[:, first] * x[:, second]
         return (at_mean + cov @ self.feature_map(at)[0, len(self.columns) * q :])[None]
 
-    def prior_information(
-        self, sums: Statistics, rows: Sample, at: Parameters, prior: PriorMoments
-    ) -> Floats:
+    def prior_information(self, sums: Statistics, rows: Sample, at: Parameters) -> Floats:
         return self.regressions(at).observed_information(sums.gram[0], sums.total_weight[0])[None]
 
     def complete_information(self, sums: Statistics, at: Parameters, prior: Floats) -> Floats:

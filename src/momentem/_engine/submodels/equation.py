@@ -112,9 +112,7 @@ class Equation(Submodel):
     def scores(self, means: Floats, cases: Sample, at: Parameters, prior: PriorMoments) -> Floats:
         return means
 
-    def prior_information(
-        self, sums: Statistics, rows: Sample, at: Parameters, prior: PriorMoments
-    ) -> Floats:
+    def prior_information(self, sums: Statistics, rows: Sample, at: Parameters) -> Floats:
         return np.zeros((len(sums.gram), len(self.score_features), len(self.score_features)))
 
     def complete_information(self, sums: Statistics, at: Parameters, prior: Floats) -> Floats:

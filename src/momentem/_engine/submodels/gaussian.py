@@ -2,14 +2,15 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, product
 from math import log, pi
 
 import numpy as np
 
-from momentem._engine.arrays import COLLINEAR, Flags, Floats, row_keys, transpose
-from momentem._engine.compiled import least_squares
+from momentem._engine.arrays import COLLINEAR, Flags, Floats, Ints, row_keys, stacked, transpose
+from momentem._engine.compiled import least_squares, products
 from momentem._engine.compiled.joint import GaussianPrior
+from momentem._engine.compiled.kernel_store import kernel_table
 from momentem._engine.dependence import Dependence
 from momentem._engine.features import Feature, Features, pack
 from momentem._engine.parameters import Block, Parameters
@@ -121,21 +122,19 @@ class GaussianModel(Submodel):
         distinct = known_only(cases.known[first], ones, ones, len(self.names))
         return means - prior.prior_means(distinct, self._t)[:, same]
 
-    def prior_information(
-        self, sums: Statistics, rows: Sample, at: Parameters, prior: PriorMoments
-    ) -> Floats:
-        """Σ w·Cov[t | z]. It is quadratic in z, so a few rows with z's moments stand for all."""
-        if not self.names:
-            return np.zeros((len(sums.gram), 0, 0))
-        r, stand_ins = len(self.covariate_names), []
-        for gram, total in zip(sums.gram, sums.total_weight, strict=True):
-            mean, *axes = np.linalg.cholesky(gram[:r, :r] / total).T  # z starts with 1
-            points = [mean + sign * np.sqrt(r - 1) * axis for axis in axes for sign in (-1, 1)]
-            known = np.zeros((max(1, len(points)), rows.known.shape[1]))
-            known[:, self.columns] = points or mean
-            weight = np.full(len(known), total / len(known))
-            stand_ins.append(known_only(known, weight, weight, len(self.names)))
-        return prior.prior_cov(stand_ins, self._t)
+    def prior_information(self, sums: Statistics, rows: Sample, at: Parameters) -> Floats:
+        """Σ w·Cov[t | z]. That is quadratic in z, so a Gaussian with z's moments can stand for z.
+        It is then Cov[t] less Cov[E[t | z]], which is Cov[t] with Γᵀz in place of x."""
+        r, found = len(self.columns), []
+        for gram, gamma, root in zip(sums.gram, at[GAMMA], self.root(at), strict=True):
+            total, of_z = gram[0, 0], gram[:r, :r] / gram[0, 0]  # z starts with 1
+            on_z = np.concatenate([np.eye(r), gamma], axis=1)
+            explained = on_z.T @ (of_z - of_z[0] * of_z[:, :1]) @ on_z
+            mean, cov = np.array([of_z[0] @ on_z] * 2), np.array([explained] * 2)
+            cov[0, r:, r:] += root @ root.T
+            signed = np.array([total, -total])
+            found.append(products.summed_cov(kernel_table(2), signed, mean, cov, self._pairs))
+        return stacked(found)
 
     def describe(self, directions: Floats, at: Parameters, noticeable: float) -> list[str]:
         z, x, (gamma,), (root,) = self.covariate_names, self.names, at[GAMMA], self.root(at)
@@ -195,6 +194,14 @@ class GaussianModel(Submodel):
     @cached_property
     def _t(self) -> Features:
         return pack(self.score_features)
+
+    @cached_property
+    def _pairs(self) -> Ints:
+        """t, as places in (z, x)."""
+        r = len(self.columns)
+        x = range(r, r + len(self.names))
+        pairs = [*product(range(r), x), *combinations_with_replacement(x, 2)]
+        return np.array(pairs, np.intc).reshape(-1, 2)
 
     @cached_property
     def _triangle(self) -> Flags:

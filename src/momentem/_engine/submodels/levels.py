@@ -74,9 +74,7 @@ class LevelModel(Submodel):
         surprise = self.logit.contrasts[cases.combination] - cases.by_case(usual)
         return self.logit.statistic(surprise, cases.known[:, self.logit.columns])
 
-    def prior_information(
-        self, sums: Statistics, rows: Sample, at: Parameters, prior: PriorMoments
-    ) -> Floats:
+    def prior_information(self, sums: Statistics, rows: Sample, at: Parameters) -> Floats:
         fixed, each = (
             rows.fixed(self.logit.columns),
             zip(at[self.block], sums.row_weight, strict=True),
@@ -138,9 +136,7 @@ class ShareModel(Submodel):
         surprise = self.logit.contrasts[at.layout.members, None] - usual
         return self.logit.statistic(cases.by_case(surprise), cases.known[:, self.logit.columns])
 
-    def prior_information(
-        self, sums: Statistics, rows: Sample, at: Parameters, prior: PriorMoments
-    ) -> Floats:
+    def prior_information(self, sums: Statistics, rows: Sample, at: Parameters) -> Floats:
         """Only its sum over the components matters, so each gets an equal part."""
         count = len(sums.gram)
         return np.array([self._derivatives(sums, rows, at)[1] / count] * count)

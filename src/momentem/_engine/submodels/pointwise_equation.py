@@ -55,9 +55,7 @@ class PointwiseEquation(Equation):
         found = self._at(cases, at, self._for_scores).expect(None, None)[0]
         return found * self._has_response(cases)[:, None]
 
-    def prior_information(
-        self, sums: Statistics, rows: Sample, at: Parameters, prior: PriorMoments
-    ) -> Floats:
+    def prior_information(self, sums: Statistics, rows: Sample, at: Parameters) -> Floats:
         first = len(self.regression.terms)
         return -sums.posterior_cov[:, first:, first:]
 

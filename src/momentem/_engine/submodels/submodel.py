@@ -23,7 +23,6 @@ class PriorMoments(Protocol):
     """Of features in each component, before any Gaussian variable is seen."""
 
     def prior_means(self, cases: Sample, wanted: Features) -> Floats: ...
-    def prior_cov(self, cases: list[Sample], wanted: Features) -> Floats: ...
 
 
 class Submodel(ABC):
@@ -69,9 +68,7 @@ class Submodel(ABC):
         """For η, in each case: Ê[v] - ∂A/∂η, given the posterior means of `score_features`."""
 
     @abstractmethod
-    def prior_information(
-        self, sums: Statistics, rows: Sample, at: Parameters, prior: PriorMoments
-    ) -> Floats:
+    def prior_information(self, sums: Statistics, rows: Sample, at: Parameters) -> Floats:
         """For η: Σ w·∂²A/∂η². Less the posterior covariance of v, it is the observed one."""
 
     def complete_information(self, sums: Statistics, at: Parameters, prior: Floats) -> Floats:

@@ -22,7 +22,7 @@ cdef class Absorbed:
         cdef double amount
         if is_new:
             self.terms.set_pattern(self.pattern)
-        self.terms.set_case(known, observed, 0)
+        self.terms.set_case(known, observed)
         self.gradient, self.last_gradient = self.last_gradient, self.gradient
         memset(self.value, 0, self.count * sizeof(double))
         memset(self.gradient, 0, size)

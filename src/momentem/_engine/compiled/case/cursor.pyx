@@ -31,6 +31,10 @@ cdef class Cursor:
         if case > 0 and self.pattern_of[case] == self.pattern_of[case - 1]:
             return False
         self.pattern.read(self.pattern_of[case], not isnan(self.all_y[case]))
+        cdef Py_ssize_t end = case + 1
+        while end < self.count and self.pattern_of[end] == self.pattern_of[case]:
+            end += 1
+        self.pattern.length = end - case
         return True
 
     cdef double condition(self, bint is_new_pattern) noexcept nogil:

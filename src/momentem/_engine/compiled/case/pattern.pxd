@@ -1,9 +1,9 @@
 # A missingness pattern, and features split into their observed and missing factors.
 
 cimport cython
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
-from kernel_abi cimport MAX_ORDER
+from kernel_abi cimport LANES, MAX_ORDER
 
 from momentem._engine.compiled.arena cimport Arena
 
@@ -16,7 +16,7 @@ cdef class CasePattern:
     # Numbers the missing variables 0 to size - 1: the `inner` ones, then those on a grid.
     cdef int variables, size, inner
     cdef int largest_size  # among the cases at hand
-    cdef Py_ssize_t runs, longest_run  # of cases with one pattern
+    cdef Py_ssize_t runs, length  # how many runs of cases share a pattern, and the cases in this one
     cdef bint has_outcome
     cdef int* order  # the missing variables, by their number
     cdef int* number  # of each variable; -1 if observed, and at the index -1
@@ -87,6 +87,30 @@ cdef class Split:
 
     cdef void set_pattern(self, CasePattern pattern) noexcept nogil
     cdef int list_random(self, const int* number) noexcept nogil
-    cdef int* store(self, int* room) noexcept nogil
-    cdef const int* restore(self, const int* stored) noexcept nogil
-    cdef void set_case(self, const double* known, const double* observed, int level) noexcept nogil
+    cdef void set_case(self, const double* known, const double* observed) noexcept nogil
+
+
+cdef inline void write_factors(
+    Split features, const double* known, const double* observed, double* factor, Py_ssize_t lanes
+) noexcept nogil:
+    """For cases side by side. `observed` is x, with 1 for what is missing and at the index -1."""
+    cdef const int* variables = features.variables
+    cdef const int* column = features.column
+    cdef const int* other_column = features.other_column
+    cdef Py_ssize_t feature, place, lane, degree = features.degree
+    cdef double product[LANES]
+    for feature in range(features.count):
+        for lane in range(lanes):  # most models are of degree 2, which needs no more
+            product[lane] = (
+                known[column[feature] * lanes + lane]
+                * observed[variables[0] * lanes + lane]
+                * observed[variables[1] * lanes + lane]
+            )
+        for place in range(2, degree):
+            for lane in range(lanes):
+                product[lane] *= observed[variables[place] * lanes + lane]
+        if other_column != NULL:
+            for lane in range(lanes):
+                product[lane] *= known[other_column[feature] * lanes + lane]
+        memcpy(factor + feature * lanes, product, lanes * sizeof(double))
+        variables += degree

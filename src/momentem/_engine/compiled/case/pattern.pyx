@@ -1,5 +1,5 @@
 cimport cython
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 
 from momentem._engine.compiled.arena cimport Arena
 
@@ -15,7 +15,7 @@ cdef class CasePattern:
     def __cinit__(self, Arena arena, cases):
         cdef const int* of_case = arena.view_ints(cases.pattern)
         cdef const signed char* row
-        cdef Py_ssize_t case, start = 0
+        cdef Py_ssize_t case
         cdef int size, variable
         self.variables = cases.roles.shape[1]
         self.roles = <const signed char*>arena.view(cases.roles, b"b")
@@ -28,8 +28,6 @@ cdef class CasePattern:
                 for variable in range(self.variables):
                     size += row[variable] != OBSERVED
                 self.largest_size, self.runs = max(self.largest_size, size), self.runs + 1
-                start = case
-            self.longest_run = max(self.longest_run, case + 1 - start)
 
     cdef void read(self, int row, bint has_outcome) noexcept nogil:
         cdef const signed char* roles = self.roles + <Py_ssize_t>row * self.variables
@@ -79,8 +77,7 @@ cdef class Split:
         self.parts = <Part*>arena.take(self.count + 1, sizeof(Part))
         self.random = arena.ints(self.count + 1)
         make_table(&self.table, arena, self.count + 1)
-        # One place more, for the outcome.
-        self.part_of, self.factor = arena.ints(self.count + 1), arena.doubles(self.count + 1)
+        self.part_of, self.factor = arena.ints(self.count), arena.doubles(self.count)
 
     cdef void set_pattern(self, CasePattern pattern) noexcept nogil:
         cdef const int* variables
@@ -123,37 +120,5 @@ cdef class Split:
             count += highest >= 0
         return count
 
-    cdef int* store(self, int* room) noexcept nogil:
-        """Write each feature's part and the parts' count, and return the end of that."""
-        memcpy(room, self.part_of, self.count * sizeof(int))
-        room[self.count] = self.part_count
-        return room + self.count + 1
-
-    cdef const int* restore(self, const int* stored) noexcept nogil:
-        """All but `parts`, which only the kernels need."""
-        memcpy(self.part_of, stored, self.count * sizeof(int))
-        self.part_count = stored[self.count]
-        return stored + self.count + 1
-
-    cdef void set_case(self, const double* known, const double* observed, int level) noexcept nogil:
-        """`observed` is x, with 1 for what is missing and at the index -1."""
-        cdef const int* variables = self.variables
-        cdef const int* column = self.column
-        cdef double* factor = self.factor
-        cdef int feature, place, degree = self.degree, count = self.count
-        for feature in range(count):  # most models are of degree 2, which gets no inner loop
-            factor[feature] = (
-                known[column[feature]]
-                * observed[variables[feature * degree]]
-                * observed[variables[feature * degree + 1]]
-            )
-        for place in range(2, degree):
-            for feature in range(count):
-                factor[feature] *= observed[variables[feature * degree + place]]
-        if self.other_column != NULL:
-            for feature in range(count):
-                factor[feature] *= known[self.other_column[feature]]
-        if self.level != NULL:
-            for feature in range(count):
-                if self.level[feature] >= 0 and self.level[feature] != level:
-                    factor[feature] = 0
+    cdef void set_case(self, const double* known, const double* observed) noexcept nogil:
+        write_factors(self, known, observed, self.factor, 1)

@@ -28,7 +28,7 @@ cdef class CaseRegression:
         self, const double* known, const double* observed, double shift
     ) noexcept nogil:
         cdef int term
-        self.terms.set_case(known, observed, 0)
+        self.terms.set_case(known, observed)
         memset(self.coefficient, 0, self.terms.part_count * sizeof(double))
         self.coefficient[0] = shift
         for term in range(self.terms.count):

@@ -15,6 +15,10 @@ cdef class GaussianSum:
     cdef int weights  # how many of a component's weights are in use: 1, 3 or 6
     cdef Lanes* group  # the one being filled
     cdef int lane
+    # Side by side, each case has a lane, and its components a group each. Otherwise one case's
+    # components fill the lanes.
+    cdef bint is_side_by_side
+    cdef int components  # of the current case so far, when side by side
 
     cdef MomentList wanted
     cdef Block block
@@ -26,8 +30,8 @@ cdef class GaussianSum:
     cdef void clear(self) noexcept nogil
     cdef void flush(self) noexcept nogil
     cdef void rescale(self, double factor) noexcept nogil
-    cdef void write_moments(self, double* of_pairs) noexcept nogil
-    cdef void write_lanes(self, int cases, double* of_pairs) noexcept nogil
+    cdef void write_case(self, double* moments, Py_ssize_t lanes) noexcept nogil
+    cdef void write_group(self, double* moments, Py_ssize_t lanes) noexcept nogil
 
 
 cdef inline void add_group(GaussianSum posterior, bint is_complex) noexcept nogil:
@@ -44,6 +48,12 @@ cdef inline void add_group(GaussianSum posterior, bint is_complex) noexcept nogi
 
 cdef inline void add_component(GaussianSum posterior) noexcept nogil:
     """Room for one real component, at `lane` of `group`."""
-    posterior.lane = (posterior.lane + 1) % LANES
-    if posterior.lane == 0:
+    if not posterior.is_side_by_side:
+        posterior.lane = (posterior.lane + 1) % LANES
+        if posterior.lane == 0:
+            add_group(posterior, False)
+        return
+    if posterior.components == posterior.block.groups:
         add_group(posterior, False)
+    posterior.group = posterior.block.data + posterior.components * posterior.block.stride
+    posterior.components += 1

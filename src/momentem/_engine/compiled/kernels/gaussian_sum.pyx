@@ -3,15 +3,13 @@ cimport cython
 from kernel_abi cimport Kernels, Moment, MomentKernel, group_stride, set_size, vectorised
 
 from momentem._engine.compiled.arena cimport Arena
+from momentem._engine.compiled.lanes cimport add_lanes
 
 cdef enum:
     BLOCK_LANES = 192  # 24 kB, which stays in the first-level cache
     AT_ONCE = 32  # moments whose lanes are added up in one vector loop
-    LEAST_GROUPS = 4  # in a block of any size, to share the cost of calling each kernel
-
-
-cdef inline double add_lanes(const double* x) noexcept nogil:
-    return ((x[0] + x[4]) + (x[2] + x[6])) + ((x[1] + x[5]) + (x[3] + x[7]))
+    # In a block of any size: to share the cost of calling each kernel, and for a linear row's nodes.
+    LEAST_GROUPS = 5
 
 
 cdef vectorised add_block(GaussianSum posterior, const MomentKernel* kernel) noexcept nogil:
@@ -37,8 +35,7 @@ cdef class GaussianSum:
         self.block.data = arena.lanes(self.capacity)
         self.block.cov_slots = arena.ints(pattern.largest_size * pattern.largest_size)
         set_size(&self.block, 0)
-        cdef Py_ssize_t side_by_side = min(pattern.longest_run, <Py_ssize_t>LANES)
-        self.totals = arena.doubles(self.wanted.most_pairs * side_by_side + LANES)
+        self.totals = arena.doubles(self.wanted.most_pairs)
 
     cdef void set_pattern(self, CasePattern pattern, Split features) noexcept nogil:
         if pattern.size != self.block.size:
@@ -48,6 +45,8 @@ cdef class GaussianSum:
             # A grid variable has zero variance, which no rule writes again.
             memset(self.block.data, 0, self.capacity * sizeof(Lanes))
         self.wanted.set_pattern(features)
+        self.is_side_by_side = False
+        self.clear()
 
     cdef void clear(self) noexcept nogil:
         memset(self.totals, 0, self.wanted.count * sizeof(double))
@@ -66,22 +65,19 @@ cdef class GaussianSum:
         for index in range(self.wanted.count):
             self.totals[index] *= factor
 
-    cdef void write_moments(self, double* of_pairs) noexcept nogil:
-        """Over all the components added since `clear`."""
-        cdef Py_ssize_t pair
+    cdef void write_case(self, double* moments, Py_ssize_t lanes) noexcept nogil:
+        """Its moments over all the components added since `clear`, `lanes` apart."""
+        cdef Py_ssize_t index
         self.flush()
-        for pair in range(self.wanted.pair_count):
-            of_pairs[pair] = self.totals[self.wanted.moment_of[pair]]
+        for index in range(self.wanted.count):
+            moments[index * lanes] = self.totals[index]
+        self.clear()
 
-    cdef void write_lanes(self, int cases, double* of_pairs) noexcept nogil:
-        """The same for cases that have added one real component each, one after another."""
-        cdef const Moment* moments = self.wanted.moments
+    cdef void write_group(self, double* moments, Py_ssize_t lanes) noexcept nogil:
+        """Moments × lanes, for cases side by side. Each overwrites the last one's spare lanes."""
+        cdef const Moment* wanted = self.wanted.moments
         cdef const MomentKernel* kernel = self.wanted.kernels.real_moment
-        cdef const int* moment_of = self.wanted.moment_of
-        cdef Py_ssize_t index, pair, pairs = self.wanted.pair_count
-        cdef int lane
-        for index in range(self.wanted.count):  # each overwrites the lanes that have no case
-            kernel[moments[index].shape](&self.block, moments + index, self.totals + index * cases)
-        for lane in range(cases):
-            for pair in range(pairs):
-                of_pairs[lane * pairs + pair] = self.totals[moment_of[pair] * cases + lane]
+        cdef Py_ssize_t index
+        for index in range(self.wanted.count):
+            kernel[wanted[index].shape](&self.block, wanted + index, moments + index * lanes)
+        self.block.groups = 0

@@ -29,3 +29,8 @@ cdef class MomentList:
     cdef void set_pattern(self, Split features) noexcept nogil
     cdef void recognise(self, Split features) noexcept nogil
     cdef int describe(self, Part left, Part right) noexcept nogil
+
+
+cdef inline Py_ssize_t pair_place(Py_ssize_t a, Py_ssize_t b) noexcept nogil:
+    """In a packed lower triangle."""
+    return (max(a, b) * (max(a, b) + 1) >> 1) + min(a, b)

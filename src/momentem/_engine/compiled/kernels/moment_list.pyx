@@ -13,11 +13,6 @@ cdef int SPARE_PARTS = 64  # beyond two patterns' worth, so that a small model s
 cdef double TABLE_ROOM = 1.25  # slots for each product, so that a search soon meets an empty one
 
 
-cdef inline Py_ssize_t pair_place(Py_ssize_t a, Py_ssize_t b) noexcept nogil:
-    """In a packed lower triangle."""
-    return max(a, b) * (max(a, b) + 1) // 2 + min(a, b)
-
-
 @cython.final
 cdef class MomentList:
     def __cinit__(self, Arena arena, table, CasePattern pattern, Split features, bint wants_pairs):

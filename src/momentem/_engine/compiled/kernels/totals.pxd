@@ -1,40 +1,34 @@
-# From the moments of a case's parts to the means and covariances of its features.
+# From the moments of the cases' parts to the means and covariances of their features.
 
 cimport cython
 
-from kernel_abi cimport Kernels
-
 from momentem._engine.compiled.case.cursor cimport Cursor
 from momentem._engine.compiled.case.pattern cimport Split
+from momentem._engine.compiled.kernels.runs cimport Run
+from momentem._engine.compiled.kernels.summed_cov cimport SummedCov
+
+# What is asked for. Each is NULL if it is not.
+ctypedef struct Request:
+    double* means  # cases × features
+    const double* weights
+    double* summed_cov  # Σ weight·Cov[features]
+    const double* along
+    double* cov_along  # cases × features: Cov[features, alongᵀ·features]
 
 
 @cython.final
 cdef class Totals:
-    # With `with_outcome`, the features start with the regression's terms, and Y is one more.
-    cdef int width
-
-    cdef const Kernels* kernels
+    cdef int width  # the features, with Y last if it is one
     cdef Cursor case
     cdef Split features
-    cdef bint has_pairs, with_outcome, outcome_is_part
-    cdef int parts
-    cdef double* gram  # E[part a × part b], parts × parts
-    cdef double* on_parts  # alongᵀ·features = Σ on_parts[a] × part a
-    # The features that are random in this pattern; only they have a covariance.
-    cdef int random_count
-    cdef int* random
-    cdef int* random_part
-    cdef double* random_factor
-    cdef int* starts  # of each part: the first of them that has it,
-    cdef int* ends  # and one past the last
-    cdef double* with_features  # Cov[part a, random feature b], or Cov[part a, alongᵀ·features]
-    cdef double* pattern_cov  # Σ weight·Cov[random features] over the pattern; a padded triangle
+    cdef SummedCov summed_cov
 
-    cdef const int* set_pattern(self, const int* stored) noexcept nogil
-    cdef void list_random(self) noexcept nogil
-    cdef void sort_random(self) noexcept nogil
-    cdef const double* read_case(self, const double* moments, double* means) noexcept nogil
-    cdef void add_outcome_moments(self) noexcept nogil
-    cdef void write_covariances(self, const double* along, double* covariances) noexcept nogil
-    cdef void add_cov(self, double weight) noexcept nogil
-    cdef void end_pattern(self, double* summed_cov) noexcept nogil
+    # Of one group of cases. Each is so many things × lanes.
+    cdef double* known
+    cdef double* observed  # x, with 1 for what is missing and at the index -1
+    cdef double* factor  # feature a = factor[a] × its part
+    cdef double* part_mean
+    cdef double* on_parts  # alongᵀ·features = Σ on_parts[a] × part a
+    cdef double* with_along  # Cov[part a, alongᵀ·features]
+
+    cdef void add_run(self, const Run* run, const Request* request) noexcept nogil

@@ -15,7 +15,6 @@ cdef enum:
 @cython.final
 cdef class RuleChoice:
     cdef void* chosen  # the Rule for the current case
-    cdef bint emits_one  # whether it gives the posterior as a single real Gaussian
 
     cdef Cursor case
     cdef bint wants_moments

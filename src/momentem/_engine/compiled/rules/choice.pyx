@@ -24,7 +24,6 @@ cdef class RuleChoice:
         cdef double of_predictors = self.case.condition(is_new_pattern)
         if is_new_pattern:
             self.chosen = self.choose()
-            self.emits_one = self.wants_moments and (<Rule>self.chosen).emits_one()
         if self.case.prior.absorbed is not None and self.case.prior.absorbed.is_changed:
             self.contour.is_diagonal = False
         if self.chosen == <void*>self.fixed_grid:

@@ -9,7 +9,6 @@ from transform_abi cimport (
 )
 
 from momentem._engine.compiled.case.cursor cimport Cursor
-from momentem._engine.compiled.kernels.gaussian_sum cimport add_group
 from momentem._engine.compiled.lanes cimport multiply
 from momentem._engine.compiled.line.weights cimport set_nodes
 from momentem._engine.compiled.rules.rule cimport MOST_TRIES, Random
@@ -66,22 +65,6 @@ cdef inline void match_moments(double* weight, const double* m, double share) no
     weight[4] = share * ((m[4] - m[2]) / 24 + (m[3] - m[1]) / 12)
 
 
-cdef vectorised fill_gaussians(Linear rule, const double* s) noexcept nogil:
-    """mean(s) = m + Cg·s, and cov(s) = C."""
-    cdef int m = rule.pattern.size, k = rule.pattern.inner, a, lane
-    cdef Lanes* mean = rule.posterior.group + mean_slot(0)
-    cdef Lanes* cov = rule.posterior.group + cov_slot(m, 0, 0)
-    cdef double value, slope
-    for a in range(m):
-        value, slope = rule.centre[a], rule.cov_with_f[a] if a < k else 0
-        for lane in range(LANES):
-            mean[a].re[lane] = value + slope * s[lane]
-    for a in range(k * (k + 1) // 2):
-        value = rule.prior.inner_cov[a]
-        for lane in range(LANES):
-            cov[a].re[lane] = value
-
-
 @cython.final
 cdef class Linear(Rule):
     def __cinit__(self, Cursor case, posterior, Line line):
@@ -120,13 +103,13 @@ cdef class Linear(Rule):
         return found
 
     cdef void emit(self, double share) noexcept nogil:
-        if self.emits_one():
+        if self.real_components() == 1:
             self.emit_posterior(share)
         else:
             self.emit_on_real_nodes(share)
 
-    cdef bint emits_one(self) noexcept nogil:
-        return self.outcome.transform.is_quadratic and self.posterior.weights == 1
+    cdef int real_components(self) noexcept nogil:
+        return 1 if self.outcome.transform.is_quadratic and self.posterior.weights == 1 else NODES
 
     cdef void emit_posterior(self, double share) noexcept nogil:
         """The rank-one update of the paper's appendix."""
@@ -153,7 +136,9 @@ cdef class Linear(Rule):
         cdef double unit = 1 / sqrt(self.curvature), tau = self.saddle
         cdef Lanes s
         cdef Lanes ratios[PSI_RATIOS]
-        cdef int lane
+        cdef double w[WEIGHTS][NODES]
+        cdef Lanes* group
+        cdef int lane, node, a
         if is_quadratic:  # z = (s - τ)/unit is i times a standard normal
             means[0], means[1], means[2], means[3], means[4] = 1, 0, -1, 0, 3
         else:
@@ -162,27 +147,26 @@ cdef class Linear(Rule):
         for lane in range(LANES):
             s.re[lane], s.im[lane] = tau + unit * (lane - 2 if lane < NODES else 0), 0
 
-        add_group(self.posterior, False)
-        fill_gaussians(self, s.re)
-        cdef Lanes* w = self.posterior.group
-        match_moments(w[PLAIN].re, means, share)
-        if self.posterior.weights == 1:
-            return
-        for lane in range(NODES):
-            w[BY_F].re[lane] = w[PLAIN].re[lane] * s.re[lane]
-            w[BY_FF].re[lane] = w[BY_F].re[lane] * s.re[lane]
-        if not has_phi:
-            return
-        if is_quadratic:  # whose ratios are polynomials themselves
+        match_moments(w[PLAIN], means, share)
+        if has_phi and is_quadratic:  # whose ratios are polynomials themselves
             self.outcome.transform.psi_ratios_at_nodes(self.outcome.y, self.outcome.phi, &s, ratios)
-            for lane in range(NODES):
-                w[BY_PHI].re[lane] = w[PLAIN].re[lane] * ratios[PSI_BY_PHI].re[lane]
-                w[BY_PHI_PHI].re[lane] = w[PLAIN].re[lane] * ratios[PSI_BY_PHI_PHI].re[lane]
-        else:
-            match_moments(w[BY_PHI].re, means + (1 + PSI_BY_PHI) * NODES, share)
-            match_moments(w[BY_PHI_PHI].re, means + (1 + PSI_BY_PHI_PHI) * NODES, share)
-        for lane in range(NODES):
-            w[BY_F_PHI].re[lane] = w[BY_PHI].re[lane] * s.re[lane]
+            for node in range(NODES):
+                w[BY_PHI][node] = w[PLAIN][node] * ratios[PSI_BY_PHI].re[node]
+                w[BY_PHI_PHI][node] = w[PLAIN][node] * ratios[PSI_BY_PHI_PHI].re[node]
+        elif has_phi:
+            match_moments(w[BY_PHI], means + (1 + PSI_BY_PHI) * NODES, share)
+            match_moments(w[BY_PHI_PHI], means + (1 + PSI_BY_PHI_PHI) * NODES, share)
+
+        for node in range(NODES):  # mean(s) = m + Cg·s, and cov(s) = C
+            w[BY_F][node] = w[PLAIN][node] * s.re[node]
+            w[BY_FF][node] = w[BY_F][node] * s.re[node]
+            w[BY_F_PHI][node] = w[BY_PHI][node] * s.re[node] if has_phi else 0
+            self.add_prior()
+            group, lane = self.posterior.group, self.posterior.lane
+            for a in range(self.posterior.weights):
+                group[a].re[lane] = w[a][node]
+            for a in range(self.pattern.inner):
+                group[mean_slot(a)].re[lane] += self.cov_with_f[a] * s.re[node]
 
     cdef bint draw(self, Random* random, double* x) noexcept nogil:
         cdef double f

@@ -29,8 +29,8 @@ cdef class Rule:
     cdef double log_density(self, const double* centre, double accuracy) noexcept nogil
     # After that: add the posterior's components, with weights that add up to `share`.
     cdef void emit(self, double share) noexcept nogil
-    # Whether that is a single real Gaussian, for every case of the pattern.
-    cdef bint emits_one(self) noexcept nogil
+    # How many those are, if they are real and as many for every case of the pattern; or else 0.
+    cdef int real_components(self) noexcept nogil
     # Or after that: draw the missing variables from the posterior. False if it gives up.
     cdef bint draw(self, Random* random, double* x) noexcept nogil
 

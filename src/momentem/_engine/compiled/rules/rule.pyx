@@ -19,8 +19,8 @@ cdef class Rule:
     cdef void emit(self, double share) noexcept nogil:
         pass
 
-    cdef bint emits_one(self) noexcept nogil:
-        return False
+    cdef int real_components(self) noexcept nogil:
+        return 0
 
     cdef bint draw(self, Random* random, double* x) noexcept nogil:
         """From the prior, unless a rule knows better."""
@@ -67,8 +67,8 @@ cdef class NoOutcome(Rule):
         self.add_prior()
         self.posterior.group[PLAIN].re[self.posterior.lane] = share
 
-    cdef bint emits_one(self) noexcept nogil:
-        return True
+    cdef int real_components(self) noexcept nogil:
+        return 1
 
 
 @cython.final
@@ -94,5 +94,5 @@ cdef class Point(Rule):
         for weight in range(self.posterior.weights):
             self.posterior.group[weight].re[self.posterior.lane] = share * ratios[weight]
 
-    cdef bint emits_one(self) noexcept nogil:
-        return True
+    cdef int real_components(self) noexcept nogil:
+        return 1
