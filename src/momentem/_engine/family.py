@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from importlib import import_module
 from typing import ClassVar, Literal, NamedTuple, Protocol
 
@@ -211,6 +212,7 @@ class Family(ABC):
         raise NotImplementedError
 
 
+@cache
 def family_class(name: str) -> type[Family]:
     """From the file of that name."""
     members = vars(import_module(f"momentem._engine.families.{name}")).values()

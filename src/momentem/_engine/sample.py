@@ -71,7 +71,7 @@ class Sample:
 
     def by_case(self, by_row: Floats) -> Floats:
         """Components × rows × anything, repeated for each row's cases."""
-        return by_row[:, self.row_of_case] if self.has_missing_levels else by_row
+        return by_row.take(self.row_of_case, axis=1) if self.has_missing_levels else by_row
 
     def by_row(self, by_case: Floats) -> Floats:
         """Components × cases × anything, summed over each row's cases."""

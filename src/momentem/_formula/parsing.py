@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Callable
+from itertools import chain
 from math import prod
 from typing import Any, NamedTuple
 
 from formulaic import SimpleFormula
 from formulaic.errors import FormulaicError
 from formulaic.parser import DefaultFormulaParser
-from formulaic.parser.types import ASTNode, Factor, Term, Token
+from formulaic.parser.types import ASTNode, Factor, Operator, OrderedSet, Term, Token
 
 from momentem._errors import MomentemError, warn
 from momentem._formula.limits import MOST_COEFFICIENTS, MOST_FACTORS_IN_A_TERM
@@ -17,6 +18,7 @@ from momentem._formula.syntax.hints import other_dialect
 from momentem._formula.syntax.quoting import Hidden
 
 _PARSER = DefaultFormulaParser(feature_flags=DefaultFormulaParser.FeatureFlags.TWOSIDED)
+_SUM = Operator("+", arity=2, precedence=100, to_terms=lambda *each: OrderedSet(chain(*each)))
 _LONGEST_FORMULA = 100 * MOST_COEFFICIENTS  # characters: ample for each term, and quick to read
 # Products that formulaic forms before it merges the duplicates, so far more than are kept.
 _MOST_PRODUCTS = 30 * MOST_COEFFICIENTS
@@ -63,7 +65,7 @@ def parse_formula(
             raise MomentemError("Give one outcome left of the ~. For a sum, write I(a + b) ~ ...")
         context["__formulaic_variables_available__"] = available = unused(outcome)
         _inspect(tree, len(available))
-        sides = _PARSER.get_terms_from_ast(tree, context=context)
+        sides = _PARSER.get_terms_from_ast(_with_one_sum(tree), context=context)
         has_intercept = any(term.degree == 0 for term in sides["rhs"])
         _report_lost_terms(tree, context, set(columns).difference(available), has_intercept)
     except MomentemError:
@@ -100,6 +102,15 @@ def parse_effects(term: RandomTerm, columns: list[str]) -> ParsedFormula | None:
     if re.search(r"(^|[\s+*:(-])\.($|[\s+*:)^-])", re.sub(r"`[^`]*`", "name", term.effects)):
         raise MomentemError(f"In {term.text}, a dot stands for nothing. Name each random slope.")
     return parse_formula(f"effects ~ {term.effects}", columns, lambda _: [])
+
+
+def _with_one_sum(tree: ASTNode) -> ASTNode:
+    """a + b + c as one node. formulaic would copy all the terms so far at each +."""
+    (outcome, rest), summands = tree.args, []
+    while isinstance(rest, ASTNode) and rest.operator.symbol == "+" and len(rest.args) == 2:
+        rest, last = rest.args
+        summands.append(last)
+    return ASTNode(tree.operator, [outcome, ASTNode(_SUM, [rest, *reversed(summands)])])
 
 
 def _inspect(tree: ASTNode, n_available: int) -> None:

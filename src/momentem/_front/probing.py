@@ -452,7 +452,7 @@ class Probing(ABC):
         return Predictors(self._view, self._source)
 
     def _by_term(self, values: Floats) -> "pd.Series[float]":
-        return pd.Series(values, index=self._shown.names, copy=True)
+        return pd.Series(values, index=pd.Index(self._shown.names, dtype=str), copy=True)
 
     def _limits(self, lower: Floats, upper: Floats) -> pd.DataFrame:
         return pd.DataFrame({"lower": lower, "upper": upper}, index=self._shown.names)

@@ -273,7 +273,7 @@ class Result(Probing):
     @property
     def patterns(self) -> pd.DataFrame:
         """A row for each pattern: the variables missing, its count, and its MDP (0: complete)."""
-        return pd.DataFrame(self._estimates.patterns)
+        return pd.DataFrame(list(self._estimates.patterns))
 
     @property
     def fittedvalues(self) -> "pd.Series[float] | pd.DataFrame":

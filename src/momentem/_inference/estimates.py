@@ -1,6 +1,7 @@
 """The facts of a fit, as plain data that can be stored, and one equation's view of them."""
 
 import textwrap
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Protocol
@@ -49,7 +50,7 @@ class Estimates:
     # that is not continuous is not standardised, and has mean 0 and variance 1 here.
     mean: Floats
     cov: Floats
-    patterns: list[Pattern]
+    patterns: Sequence[Pattern]
     averaged_with: int | None  # the components of a second mixture, if the fit averages two
     notes: list[str]  # on how the working model was chosen
     clusters: ClusterEstimates | None = None  # if the formula has random effects

@@ -47,12 +47,17 @@ def group_patterns(missing: Flags, of_rows: int | None = None) -> tuple[Ints, Fl
 
     Only the first `of_rows` variables decide whether a row is complete.
     """
-    packed, size = np.packbits(missing, axis=1), missing[:, :of_rows].sum(axis=1, dtype=np.uint16)
+    # Eight variables to a byte. NumPy is slow along a row, so these go column by column.
+    packed = np.zeros((missing.shape[1] // 8 + 1, len(missing)), np.uint8)
+    for place, column in enumerate(missing.T):
+        packed[place // 8] += column * np.uint8(128 >> place % 8)
+    size = missing.T[:of_rows].sum(axis=0, dtype=np.uint16)
     # Patterns of one kind and size are adjacent, and can then share their list of moments.
-    order = np.lexsort([*packed.T, size, missing[:, 0]])
-    packed = packed[order]
-    starts = np.flatnonzero(np.append(True, (packed[1:] != packed[:-1]).any(axis=1)))
-    return order, missing[order[starts]], np.diff(starts, append=len(order))
+    order = np.lexsort([*packed, size, missing[:, 0]])
+    packed = packed.take(order, axis=1)
+    changes = np.flatnonzero((packed[:, 1:] != packed[:, :-1]).any(axis=0)) + 1
+    bounds = np.concatenate([[0], changes, [len(order)]])
+    return order, missing[order[bounds[:-1]]], bounds[1:] - bounds[:-1]
 
 
 def arrange_rows(
@@ -117,12 +122,14 @@ def arrange_rows(
         coded = variable.encode(values[variable.name][cases.source])
         columns |= zip(variable.coordinates, coded, strict=True)
     clusters = Clusters(groups.of_row[order], groups.copies[order], top) if groups and top else None
+    ends = counts.cumsum()
+    cases_in_pattern = cases.first[ends] - cases.first[ends - counts]
     sample = Sample(
         known=_products(spec.known, columns, len(x)),
         x=x,
         y=spec.final.encode(y[cases.source]),
         combination=cases.combination,
-        pattern=np.arange(len(counts), dtype=np.intc).repeat(counts).repeat(np.diff(cases.first)),
+        pattern=np.arange(len(counts), dtype=np.intc).repeat(cases_in_pattern),
         roles=np.ascontiguousarray(roles),
         first_case=cases.first,
         weight=weight[order],
@@ -186,6 +193,8 @@ def _list_cases(
     A mediator is given by its levels' positions, and their number.
     """
     summed = [*((_positions(v, values[v.name]), len(v.levels)) for v in factors), *mediators]
+    if not summed:
+        return _Cases(order, np.arange(len(order) + 1), np.zeros_like(order), {}, [])
     per_row = np.ones(len(order))
     for positions, size in summed:
         per_row[np.isnan(positions[order])] *= size

@@ -40,15 +40,21 @@ class Survey:
         self.is_grouped = trials is not None or columns.freq_weights is not None
         frequency = _frequencies(data, has_values, columns.freq_weights)
         self._cases = frequency if trials is None else frequency * trials.sum(axis=1)
-        counted, weight = has_values & (self._cases > 0), np.zeros(len(data))
-        if not counted.any():
+        used = has_values & (self._cases > 0)
+        if not used.any():
             raise MomentemError(
                 f"The frequency weights in {columns.freq_weights!r} are all 0. Check the column."
             )
-        weight[counted] = _read_weights(_only(data, counted), columns.weights)
-        self._is_used = used = weight > 0
-        self.table, self.copies = _only(data, used), self._cases[used]
-        self.weight = weight[used] / np.average(weight[used], weights=self.copies) * self.copies
+        self.table = _only(data, used)
+        self.weight = self.copies = self._cases[used]
+        if columns.weights is not None:
+            weight = _read_weights(self.table, columns.weights)
+            is_positive = weight > 0
+            used[np.flatnonzero(used)] = is_positive
+            self.table, self.copies = _only(self.table, is_positive), self.copies[is_positive]
+            weight = weight[is_positive]
+            self.weight = weight / np.average(weight, weights=self.copies) * self.copies
+        self._is_used = used
         self.trials = None if trials is None else (trials * frequency[:, None])[used]
 
         # A row that is left out was sampled all the same, so its unit counts in its stratum.
@@ -59,7 +65,7 @@ class Survey:
             )
             has_labels = ~np.any([data.missing(name) for name in labels], axis=0)
             self._is_sampled = used | (has_labels & (self._cases > 0))
-        sampled = _only(data, self._is_sampled)
+        sampled = self.table if self._is_sampled is used else _only(data, self._is_sampled)
         self._stratum = (
             None if columns.strata is None else read_labels(sampled, columns.strata, "stratum")
         )
@@ -74,6 +80,8 @@ class Survey:
 
     def sampling(self, source: Ints, copies: Floats, order: Ints, has_outcome: Flags) -> Sampling:
         """For rows from these places in `table`, which the sample has in this `order`."""
+        if self._cluster is None and self._stratum is None:
+            return Sampling(order, copies[order], copies, None, False, self.is_grouped)
         is_used = self._is_used[self._is_sampled]
         place, stratum = np.flatnonzero(is_used)[source], self._stratum
         if self._cluster is None:
@@ -127,9 +135,7 @@ def _frequencies(table: Table, has_values: Flags, name: str | None) -> Floats:
     return np.nan_to_num(frequency)
 
 
-def _read_weights(table: Table, name: str | None) -> Floats:
-    if name is None:
-        return np.ones(len(table))
+def _read_weights(table: Table, name: str) -> Floats:
     column = table.column(name)
     if not is_number(column):
         raise MomentemError(f"The weights in {name!r} must be numbers. Convert the column.")

@@ -5,6 +5,12 @@ from momentem._engine.arrays import Floats
 def unpack(entries: Floats, q: int) -> Floats:
     """L and L⁻¹."""
 
+def precision(entries: Floats, q: int) -> Floats:
+    """Ω = (LLᵀ)⁻¹."""
+
+def from_natural(of_products: Floats, q: int) -> tuple[Floats, Floats] | None:
+    """Σ and the entries of L, from η for the products of x. None if Ω is not positive definite."""
+
 def regress(
     gram: Floats, r: int, collinear: float
 ) -> tuple[Floats, Floats, tuple[int, int] | None]:

@@ -4,7 +4,7 @@ The matrices are small, so NumPy would spend far longer being called than workin
 """
 
 from libc.math cimport exp, log
-from scipy.linalg.cython_lapack cimport dpotrf
+from scipy.linalg.cython_lapack cimport dpotrf, dpotri
 
 from momentem._engine.compiled.arena cimport Arena
 
@@ -26,6 +26,15 @@ cdef void unpack_root(const double* entries, int q, double* root, double* invers
             for c in range(b, a):
                 total -= root[a * q + c] * inverse[c * q + b]
             inverse[a * q + b] = total / root[a * q + a]
+
+
+cdef void pack_root(const double* root, int stride, int q, double* entries) noexcept:
+    cdef int a, b
+    for b in range(q):
+        entries[0] = log(root[b * stride + b])
+        for a in range(b + 1, q):
+            entries[a - b] = root[a * stride + b]
+        entries += q - b
 
 
 cdef double quadratic_form(const double* gram, int stride, const double* v, int size) noexcept:
@@ -51,6 +60,53 @@ def unpack(entries, int q):
     return found
 
 
+def precision(entries, int q):
+    cdef Arena arena = Arena()
+    cdef int count = len(entries), a, b, c, _
+    found = np.zeros((count, q, q))
+    cdef const double* given = arena.view_doubles(entries)
+    cdef double* omega = arena.view_doubles(found)
+    cdef double* root = arena.doubles(q * q)
+    cdef double* inverse = arena.doubles(q * q)
+    for _ in range(count):
+        unpack_root(given, q, root, inverse)
+        for a in range(q):
+            for b in range(a + 1):
+                for c in range(a, q):
+                    omega[a * q + b] += inverse[c * q + a] * inverse[c * q + b]
+                omega[b * q + a] = omega[a * q + b]
+        given, omega = given + q * (q + 1) // 2, omega + q * q
+    return found
+
+
+def from_natural(of_products, int q):
+    cdef Arena arena = Arena()
+    cdef int count = len(of_products), failed = 0, a, b, _
+    found = np.empty((count, q, q)), np.empty((count, q * (q + 1) // 2))
+    cdef const double* given = arena.view_doubles(of_products)
+    cdef double* cov = arena.view_doubles(found[0])
+    cdef double* entries = arena.view_doubles(found[1])
+    cdef double* matrix = arena.doubles(q * q)  # its lower triangle: Ω, then Σ, then L
+    for _ in range(count if q else 0):
+        for b in range(q):
+            for a in range(b, q):
+                matrix[a * q + b] = given[a - b] * (-2 if a == b else -1)
+            given += q - b
+        dpotrf("U", &q, matrix, &q, &failed)
+        if failed:
+            return None
+        dpotri("U", &q, matrix, &q, &failed)
+        for a in range(q):
+            for b in range(a + 1):
+                cov[a * q + b] = cov[b * q + a] = matrix[a * q + b]
+        dpotrf("U", &q, matrix, &q, &failed)
+        if failed:
+            return None
+        pack_root(matrix, q, q, entries)
+        cov, entries = cov + q * q, entries + q * (q + 1) // 2
+    return found
+
+
 def regress(gram, int r, double collinear):
     cdef Arena arena = Arena()
     cdef int count = len(gram), n = gram.shape[1], q = n - r, failed, c, a, b, j
@@ -73,11 +129,8 @@ def regress(gram, int r, double collinear):
                 for b in range(a + 1, r):
                     gamma[a * q + j] -= root[b * n + a] * gamma[b * q + j]
                 gamma[a * q + j] /= root[a * n + a]
-            for a in range(r + j, n):
-                entries[a - r - j] = root[a * n + r + j]
-            entries[0] = log(entries[0])
-            entries += q - j
-        sums, gamma = sums + n * n, gamma + r * q
+        pack_root(root + r * n + r, n, q, entries)
+        sums, gamma, entries = sums + n * n, gamma + r * q, entries + q * (q + 1) // 2
     return *found, None
 
 

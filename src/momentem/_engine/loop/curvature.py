@@ -1,5 +1,7 @@
 """Inverting the information of one component, and finding what the data leave undetermined."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import linalg
 
@@ -24,10 +26,8 @@ class Curvature:
         self.derivatives = derivatives_of(likelihood, solution.parameters)
         observed, complete, self._natural = self.derivatives.information(solution.statistics)
         self._slopes = slopes = self.derivatives.reported_slopes(solution.statistics)
-        used = slopes.any(axis=1)
-        self.complete_cov: Floats = slopes[used].T @ np.linalg.solve(
-            complete[np.ix_(used, used)], slopes[used]
-        )
+        self._used = slopes.any(axis=1)
+        self._complete = complete[self._used][:, self._used]
 
         # Directions that the data do not inform, each one complete-data standard error long.
         self.flat = np.zeros((len(observed), 0))
@@ -49,6 +49,11 @@ class Curvature:
         self._inverse = solve_positive(observed, slopes)
         cov = slopes.T @ self._inverse
         self.cov: Floats = (cov + cov.T) / 2
+
+    @cached_property
+    def complete_cov(self) -> Floats:
+        slopes = self._slopes[self._used]
+        return slopes.T @ np.linalg.solve(self._complete, slopes)
 
     def lost(self, contrasts: Floats) -> Flags:
         """Which of these linear functions of the reported parameters the data do not identify."""

@@ -228,6 +228,10 @@ def batches(
     if sample.n_rows > sample.n_complete >= WORTH_A_BATCH / system.components:
         kinds = sample.rows(0, sample.n_complete), sample.rows(sample.n_complete, sample.n_rows)
         return [batch for rows in kinds for batch in batches(system, rows, width, grid)]
+    most = 100 + 10 * width + 200 * sample.x.shape[1] + 7 * width**2  # if a case lacked everything
+    is_small = system.components * len(sample.y) * most < 2 * BATCH_WORK
+    if is_small and sample.roles.max(initial=0) < GRID:
+        return [sample]
     missing, axes = (sample.roles != OBSERVED).sum(axis=1), (sample.roles == GRID).sum(axis=1)
     random_features = width * missing / max(1, sample.x.shape[1])
     points = grid.axes.points.take(axes, mode="clip") ** axes / 8 if grid else 100.0**axes

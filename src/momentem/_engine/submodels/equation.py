@@ -54,6 +54,8 @@ class Equation(Submodel):
     def observed_response(self, rows: Sample) -> Floats:
         """In each row. One that is summed over differs between the first case and the last."""
         y = self.response_of(rows)
+        if not rows.has_missing_levels:
+            return y
         first = y[rows.first_case[:-1]]
         return np.where(first == y[rows.first_case[1:] - 1], first, np.nan)
 

@@ -71,17 +71,15 @@ class GaussianModel(Submodel):
 
     def to_natural(self, at: Parameters) -> Parameters:
         precision = self._precision(at)
-        of_products = precision[:, self._triangle] * (self._is_diagonal / 2 - 1)
+        of_products = precision[:, self._triangle] * self._of_precision
         return at.replace({GAMMA: at[GAMMA] @ precision, ROOT: of_products})
 
     def from_natural(self, natural: Parameters) -> Parameters | None:
         """None if they describe no distribution."""
-        upper = self._upper(natural[ROOT])
-        try:
-            cov = np.linalg.inv(-upper - transpose(upper))
-            return natural.replace(self.values(natural[GAMMA] @ cov, np.linalg.cholesky(cov)))
-        except np.linalg.LinAlgError:
+        if (found := least_squares.from_natural(natural[ROOT], len(self.names))) is None:
             return None
+        cov, entries = found
+        return natural.replace({GAMMA: natural[GAMMA] @ cov, ROOT: entries})
 
     def maximise(self, sums: Statistics, rows: Sample, at: Parameters) -> Move:
         gamma, entries, collinear = least_squares.regress(
@@ -188,8 +186,7 @@ class GaussianModel(Submodel):
         return upper
 
     def _precision(self, at: Parameters) -> Floats:
-        inverse: Floats = least_squares.unpack(self._entries(at), len(self.names))[1]
-        return transpose(inverse) @ inverse
+        return least_squares.precision(self._entries(at), len(self.names))
 
     @cached_property
     def _t(self) -> Features:
@@ -210,6 +207,11 @@ class GaussianModel(Submodel):
     @cached_property
     def _is_diagonal(self) -> Flags:
         return np.eye(len(self.names), dtype=bool)[self._triangle]
+
+    @cached_property
+    def _of_precision(self) -> Floats:
+        """η for the products of x, over Ω's entries."""
+        return self._is_diagonal / 2 - 1
 
     @cached_property
     def _log_det_weights(self) -> Floats:

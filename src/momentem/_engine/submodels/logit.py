@@ -109,7 +109,9 @@ class Logit:
         """Combinations × rows, since NumPy is slow along a short last axis. The highest is 0."""
         slopes = np.zeros((self.contrasts.shape[1], len(self.columns)))
         slopes[self.contrast_of, self.column_of] = alpha
-        logits = (self.contrasts @ slopes) @ z
+        logits: Floats = np.dot(
+            self.contrasts @ slopes, z
+        )  # @ is slow where z is the constant alone
         logits -= logits.max(axis=0)
         return logits
 

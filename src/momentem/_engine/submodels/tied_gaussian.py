@@ -66,7 +66,7 @@ class TiedGaussianModel(GaussianModel):
         jacobian = np.zeros((count, self.size, self.size))
         jacobian[:, : r * q, : r * q] = np.kron(np.eye(r), precision)
         of_means = (gamma[:, None] @ of_precision).reshape(count, len(row), r * q)
-        of_products = of_precision[:, :, self._triangle] * (self._is_diagonal / 2 - 1)
+        of_products = of_precision[:, :, self._triangle] * self._of_precision
         jacobian[:, :, r * q :] = transpose(np.concatenate([of_means, of_products], axis=2))
         return jacobian
 

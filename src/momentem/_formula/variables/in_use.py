@@ -1,7 +1,7 @@
 """The variables that a formula turns out to use: their values, centres, spreads and levels."""
 
 import ast
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -248,6 +248,12 @@ def _describe_numbers(variable: Variable, values: Floats, table: Table) -> Varia
     )
 
 
+def _in_order(observed: "pd.Series[Any]") -> Iterable[Any]:
+    if isinstance(observed.dtype, np.dtype) and is_number(observed):  # far quicker than pandas
+        return np.unique(observed.to_numpy())
+    return pd.Categorical(observed).remove_unused_categories().categories
+
+
 def _describe_factor(
     variable: Variable,
     column: "pd.Series[Any]",
@@ -271,7 +277,7 @@ def _describe_factor(
         )
     if count == 1:
         raise MomentemError(f"{name} has the one level {observed.iloc[0]!r}. Drop it.")
-    levels = tuple(map(as_level, pd.Categorical(observed).remove_unused_categories().categories))
+    levels = tuple(map(as_level, _in_order(observed)))
     if len({str(level) for level in levels}) < count:
         raise MomentemError(f"{name} has levels that read alike, such as 1 and '1'. Merge them.")
     for level in levels:

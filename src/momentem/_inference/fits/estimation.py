@@ -1,8 +1,10 @@
 """What the usual and the flexible fit have in common. Errors are computed when asked for."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -115,7 +117,24 @@ def describe_variables(
     return mean, cov
 
 
-def list_patterns(model: Model) -> list[Pattern]:
+class Patterns(Sequence[Pattern]):
+    """A model's, listed on first use, for scattered gaps make nearly one for each row."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+
+    @cached_property
+    def _each(self) -> list[Pattern]:
+        return _list_patterns(self._model)
+
+    def __getitem__(self, place: Any) -> Any:
+        return self._each[place]
+
+    def __len__(self) -> int:
+        return len(self._each)
+
+
+def _list_patterns(model: Model) -> list[Pattern]:
     spec, missing = model.spec, model.rows.missing
     names = [variable.name for variable in spec.modelled]
     predictors = (v for v in spec.variables if v.incomplete and v.name not in spec.mediators)

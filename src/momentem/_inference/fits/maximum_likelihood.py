@@ -20,7 +20,7 @@ from momentem._engine.posteriors.grids import with_exact_rules
 from momentem._engine.threads import one_blas_thread
 from momentem._errors import MomentemError, warn
 from momentem._inference.estimates import Estimates, Member
-from momentem._inference.fits.estimation import Estimation, describe_variables, list_patterns
+from momentem._inference.fits.estimation import Estimation, Patterns, describe_variables
 from momentem._inference.fits.refits import LikelihoodRefitter, Refitter
 from momentem._inference.fits.sandwich import (
     listed,
@@ -70,7 +70,7 @@ class MaximumLikelihood(Estimation):
             n_clusters=model.sampling.n_clusters,
             mean=mean,
             cov=cov,
-            patterns=list_patterns(model),
+            patterns=Patterns(model),
             averaged_with=None,
             notes=[],
         )
