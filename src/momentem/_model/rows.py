@@ -10,6 +10,7 @@ from momentem._engine.hazards.follow_up import FollowUp
 from momentem._engine.posteriors.grids import assign_roles
 from momentem._engine.sample import Clusters, Sample
 from momentem._engine.submodels.pointwise_equation import ABSENT
+from momentem._engine.threads import ordered_map
 from momentem._errors import MomentemError
 from momentem._formula.limits import MOST_CASE_CELLS
 from momentem._formula.polynomials import Monomial
@@ -25,7 +26,7 @@ from momentem._table.table import Table
 # A missing count that mediates is summed up to this multiple of the largest seen, plus the margin.
 # A model that fits leaves about 1/n³ of its mass beyond that.
 COUNT_REACH, COUNT_MARGIN = 3, 10
-_CASES_IN_CACHE = 4096  # filling a long table column by column would fetch each row many times
+_CASES_IN_CACHE = 8192  # filling a long table column by column would fetch each row many times
 
 
 class Rows(NamedTuple):
@@ -104,11 +105,7 @@ def arrange_rows(
     mediators = [(values[each.outcome.name], n_summed_values(each)) for each in summed]
     cases = _list_cases(spec.discretes, values, order, len(spec.known) + q, mediators)
 
-    x = np.empty((len(cases.source), q))
-    for start in range(0, len(x), _CASES_IN_CACHE):
-        some = slice(start, start + _CASES_IN_CACHE)
-        for place, variable in enumerate(spec.gaussians):
-            (x[some, place],) = variable.encode(values[variable.name][cases.source[some]])
+    x = _in_rows(spec.gaussians, values, cases.source)
     columns = {name: column[cases.source] for name, column in given.items()} | cases.dummies
     for equation in spec.pointwise:
         response = np.nan_to_num(values[equation.outcome.name][cases.source], nan=ABSENT)
@@ -227,6 +224,19 @@ def _positions(variable: Variable, values: Floats) -> Floats:
         if variable.categorical
         else np.where(np.isnan(values), np.nan, values == variable.high)
     )
+
+
+def _in_rows(variables: list[Variable], values: Mapping[str, Floats], source: Ints) -> Floats:
+    """Cases × the coordinates of continuous variables."""
+    found = np.empty((len(source), len(variables)))
+
+    def fill(start: int) -> None:
+        some = slice(start, start + _CASES_IN_CACHE)
+        found[some].T[:] = [v.encode(values[v.name].take(source[some]))[0] for v in variables]
+
+    if variables:
+        list(ordered_map(fill, range(0, len(source), _CASES_IN_CACHE)))
+    return found
 
 
 def _products(monomials: Mapping[Monomial, int], columns: Mapping[str, Floats], n: int) -> Floats:

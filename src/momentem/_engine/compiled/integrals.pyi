@@ -27,5 +27,6 @@ class Integrals:
     ) -> tuple[Floats, Floats, Floats]:
         """Each case's E[wanted]; Σ weight·Cov[wanted]; each case's Cov[wanted, alongᵀwanted].
 
+        The cases are on the last axis, because NumPy is slow along a short one.
         The last two need `pairs`, and are empty unless their argument is given.
         """

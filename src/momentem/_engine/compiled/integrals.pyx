@@ -73,9 +73,9 @@ cdef class Integrals:
 
     def expect(self, weight=None, along=None, bint with_means=True):
         cdef Py_ssize_t width = self.totals.width, count = len(self.log_density), index, a, b
-        means = np.empty((count if with_means else 0, width))
+        means = np.empty((width, count if with_means else 0))
         summed_cov = np.zeros((0, 0)) if weight is None else np.zeros((width, width))
-        cov_along = np.empty((0 if along is None else count, width))
+        cov_along = np.empty((width, 0 if along is None else count))
         if width == 0:
             return means, summed_cov, cov_along
         cdef Arena arena = Arena()

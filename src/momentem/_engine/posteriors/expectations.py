@@ -18,6 +18,7 @@ from momentem._engine.posteriors.lattice import lay_lattice
 from momentem._engine.sample import GRID, OBSERVED, OUTER, Sample
 from momentem._engine.statistics import Statistics
 from momentem._engine.system import System, without_outcome
+from momentem._engine.threads import WORTH_THREADS
 
 NOTHING = pack([])
 # The relative error allowed in a row's density: two digits below the default `tol`.
@@ -49,7 +50,8 @@ class CompiledRows:
     def expect(self, weight: Floats | None, along: Floats | None) -> tuple[Floats, ...]:
         weights = [None] * len(self._each) if weight is None else weight
         found = [one.expect(w, along) for one, w in zip(self._each, weights, strict=True)]
-        return tuple(map(stacked, zip(*found, strict=True)))
+        means, cov, cov_along = map(stacked, zip(*found, strict=True))
+        return transpose(means), cov, transpose(cov_along)
 
     def summed_cov(self, weight: Floats) -> Floats:
         each = zip(self._each, weight, strict=True)
@@ -181,7 +183,7 @@ class Posterior:
             compiled.Integrals(kernel_table(2), unobserved, without_outcome(prior), *options)
             for prior in self._priors
         ]
-        return stacked([each.expect()[0] for each in found])
+        return CompiledRows(found).expect(None, None)[0]
 
     def for_rules(self, rows: Sample) -> Sample:
         """As the compiled rules take them. Without a final equation, y is theirs to ignore."""
@@ -222,13 +224,13 @@ def batches(
     system: System, sample: Sample, width: int, grid: FixedGrid | None = None
 ) -> list[Sample]:
     """The rows in runs of about equal work, for `width` features. The constants are rough costs in
-    nanoseconds: of a case, a feature, a missing variable, and a pair of random features."""
+    nanoseconds: of a case, a feature, a missing variable, a pair of random features, and a pattern."""
     if sample.n_rows == 0:
         return [sample]
     if sample.n_rows > sample.n_complete >= WORTH_A_BATCH / system.components:
         kinds = sample.rows(0, sample.n_complete), sample.rows(sample.n_complete, sample.n_rows)
         return [batch for rows in kinds for batch in batches(system, rows, width, grid)]
-    most = 100 + 10 * width + 200 * sample.x.shape[1] + 7 * width**2  # if a case lacked everything
+    most = 100 + 10 * width + 200 * sample.x.shape[1] + 3 * width**2  # if a case lacked everything
     is_small = system.components * len(sample.y) * most < 2 * BATCH_WORK
     if is_small and sample.roles.max(initial=0) < GRID:
         return [sample]
@@ -236,15 +238,18 @@ def batches(
     random_features = width * missing / max(1, sample.x.shape[1])
     points = grid.axes.points.take(axes, mode="clip") ** axes / 8 if grid else 100.0**axes
     overhead = 10 * width + (len(system.levels.logit.contrasts) if system.levels else 0) * 10
-    work = 100 + overhead + np.maximum(points, 1) * (200 * missing + 7 * random_features**2)
+    work = 100 + overhead + np.maximum(points, 1) * (200 * missing + 3 * random_features**2)
     if len(system.equations) > 1:
         work *= POINTS_ON_AN_AXIS ** (sample.roles == OUTER).sum(axis=1)
-    done = system.components * work[sample.pattern].cumsum()[sample.first_case[1:] - 1]
+    by_case = work[sample.pattern]
+    by_case[1:] += (sample.pattern[1:] != sample.pattern[:-1]) * (500 + 10 * width)
+    done = system.components * by_case.cumsum()[sample.first_case[1:] - 1]
     each = min(max(BATCH_WORK, done[-1] / PLENTY_OF_BATCHES), LARGEST_BATCH * BATCH_WORK)
     # Each batch also clears and adds a width × width matrix.
     count = 2 * int(done[-1] // (2 * max(each, 100 * width**2)))  # even, to share out evenly
     if count == 0:
         return [sample]
-    ends = np.searchsorted(done, np.linspace(0, done[-1], min(count, sample.n_rows) + 1)[1:-1])
+    count = min(max(count, WORTH_THREADS), sample.n_rows)
+    ends = np.searchsorted(done, np.linspace(0, done[-1], count + 1)[1:-1])
     bounds = np.unique([0, *ends, sample.n_rows])
     return [sample.rows(start, stop) for start, stop in pairwise(bounds)]

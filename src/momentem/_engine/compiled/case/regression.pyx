@@ -27,12 +27,17 @@ cdef class CaseRegression:
     cdef void set_case(
         self, const double* known, const double* observed, double shift
     ) noexcept nogil:
+        cdef const double* factor = self.terms.factor
+        cdef const int* part_of = self.terms.part_of
         cdef int term
         self.terms.set_case(known, observed)
         memset(self.coefficient, 0, self.terms.part_count * sizeof(double))
-        self.coefficient[0] = shift
         for term in range(self.terms.count):
-            self.coefficient[self.terms.part_of[term]] += self.beta[term] * self.terms.factor[term]
+            if part_of[term]:
+                self.coefficient[part_of[term]] += self.beta[term] * factor[term]
+            else:  # most terms; a sum in memory would make each wait for the last
+                shift += self.beta[term] * factor[term]
+        self.coefficient[0] = shift
 
     cdef void expand(self, const double* centre) noexcept nogil:
         """Exact, because the grid is chosen to leave at most two inner variables in a part."""

@@ -9,11 +9,11 @@ from momentem._engine.compiled.kernels.summed_cov cimport SummedCov
 
 # What is asked for. Each is NULL if it is not.
 ctypedef struct Request:
-    double* means  # cases × features
+    double* means  # features × cases
     const double* weights
     double* summed_cov  # Σ weight·Cov[features]
     const double* along
-    double* cov_along  # cases × features: Cov[features, alongᵀ·features]
+    double* cov_along  # features × cases: Cov[features, alongᵀ·features]
 
 
 @cython.final

@@ -36,13 +36,18 @@ cdef inline void write_features(
     Totals totals, const Run* run, const double* of_parts, double* by_case,
     Py_ssize_t cases, Py_ssize_t lanes,
 ) noexcept nogil:
-    """Cases × features, from anything that is linear in the parts."""
-    cdef Py_ssize_t width = totals.width, a, lane
+    """Features × cases, from anything that is linear in the parts."""
+    cdef Py_ssize_t count = totals.case.count, a, lane
     cdef const double* factor = totals.factor
     cdef const int* part_of = run.part_of
-    for lane in range(cases):
-        for a in range(width):
-            by_case[lane * width + a] = factor[a * lanes + lane] * of_parts[part_of[a] * lanes + lane]
+    cdef double found[LANES]
+    for a in range(totals.width):
+        for lane in range(lanes):
+            found[lane] = factor[a * lanes + lane] * of_parts[part_of[a] * lanes + lane]
+        if cases == lanes:  # a length that the compiler knows is one instruction
+            memcpy(by_case + a * count, found, lanes * sizeof(double))
+        else:
+            memcpy(by_case + a * count, found, cases * sizeof(double))
 
 
 cdef inline void find_cov_along(
@@ -65,11 +70,11 @@ cdef inline void find_cov_along(
 cdef inline void add_groups(
     Totals totals, const Run* run, const Request* request, Py_ssize_t lanes
 ) noexcept nogil:
-    cdef Py_ssize_t first = run.first, end = run.first + run.count, cases, row, part
+    cdef Py_ssize_t first = run.first, end = run.first + run.count, cases, part
     cdef const double* moments = run.moments
     cdef double* part_cov = NULL
     while first < end:
-        cases, row = min(lanes, end - first), first * totals.width
+        cases = min(lanes, end - first)
         read_factors(totals, run, first, cases, lanes)
         for part in range(run.parts):
             memcpy(
@@ -78,13 +83,13 @@ cdef inline void add_groups(
                 lanes * sizeof(double),
             )
         if request.means != NULL:
-            write_features(totals, run, totals.part_mean, request.means + row, cases, lanes)
+            write_features(totals, run, totals.part_mean, request.means + first, cases, lanes)
         if request.along != NULL or request.weights != NULL:
             part_cov = totals.summed_cov.next_part_cov()
             write_part_cov(run, moments, totals.part_mean, part_cov, lanes)
         if request.along != NULL:
             find_cov_along(totals, run, part_cov, request.along, lanes)
-            write_features(totals, run, totals.with_along, request.cov_along + row, cases, lanes)
+            write_features(totals, run, totals.with_along, request.cov_along + first, cases, lanes)
         if request.weights != NULL:
             totals.summed_cov.add_group(totals.factor, request.weights + first, cases)
         first, moments = first + lanes, moments + run.group_size
