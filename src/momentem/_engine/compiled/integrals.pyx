@@ -72,26 +72,19 @@ cdef class Integrals:
         self.totals = Totals(case, features, self.runs, pairs)
 
     def expect(self, weight=None, along=None, bint with_means=True):
-        cdef Py_ssize_t width = self.totals.width, count = len(self.log_density), index, a, b
+        cdef Py_ssize_t width = self.totals.width, count = len(self.log_density)
         means = np.empty((width, count if with_means else 0))
         summed_cov = np.zeros((0, 0)) if weight is None else np.zeros((width, width))
         cov_along = np.empty((width, 0 if along is None else count))
         if width == 0:
             return means, summed_cov, cov_along
         cdef Arena arena = Arena()
-        cdef double* total = arena.view_doubles(summed_cov)
-        cdef Request request = Request(NULL, NULL, total, NULL, arena.view_doubles(cov_along))
-        if with_means:
-            request.means = arena.view_doubles(means)
-        if weight is not None:
-            request.weights = arena.view_doubles(weight)
-        if along is not None:
-            request.along = arena.view_doubles(along)
+        cdef Request request
+        request.means = arena.view_doubles(means) if with_means else NULL
+        request.weights = NULL if weight is None else arena.view_doubles(weight)
+        request.along = NULL if along is None else arena.view_doubles(along)
+        request.summed_cov = arena.view_doubles(summed_cov)
+        request.cov_along = arena.view_doubles(cov_along)
         with nogil:
-            for index in range(self.runs.count):
-                self.totals.add_run(self.runs.each + index, &request)
-            for a in range(width if request.weights != NULL else 0):
-                for b in range(a):
-                    total[a * width + b] += total[b * width + a]
-                    total[b * width + a] = total[a * width + b]
+            self.totals.answer(self.runs, &request)
         return means, summed_cov, cov_along

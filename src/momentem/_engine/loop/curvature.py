@@ -32,7 +32,7 @@ class Curvature:
         # Directions that the data do not inform, each one complete-data standard error long.
         self.flat = np.zeros((len(observed), 0))
         self.is_maximum = True
-        if linalg.lapack.dpotrf(observed - LEAST_SHARE * complete)[1]:
+        if linalg.lapack.dpotrf((observed - LEAST_SHARE * complete).T, clean=0, overwrite_a=1)[1]:
             try:
                 shares, directions = linalg.eigh(observed, complete)
             except (linalg.LinAlgError, ValueError) as error:

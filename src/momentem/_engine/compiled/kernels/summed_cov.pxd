@@ -15,11 +15,11 @@ cdef class SummedCov:
     cdef double* total  # width × width, with each pair on one side of the diagonal or the other
     cdef const Run* run
 
-    # The features that are random in this pattern, sorted by part. Only they have a covariance.
+    # The features that are random in this pattern. Only they have a covariance.
     cdef int count
     cdef int* random
     cdef int* random_part
-    cdef int* ends  # of each part: one past the last of them that has it
+    cdef int* ends  # of each part: one past the last of them that has it, once they are sorted
 
     # The groups of cases that wait to be added.
     cdef Py_ssize_t groups, cases_left
@@ -27,10 +27,12 @@ cdef class SummedCov:
     cdef Py_ssize_t group_size  # in `part_cov`
     cdef double* weight  # groups × lanes
     cdef double* factor  # random features × groups × lanes
-    cdef double* with_part  # the same shape: Cov[one part, feature]
+    cdef double* with_part  # the same shape: Cov[one part, feature]; for a lone case, Cov[parts]
 
     cdef void set_run(self, const Run* run, double* total) noexcept nogil
+    cdef void sort_random(self) noexcept nogil
     cdef double* next_part_cov(self) noexcept nogil
     cdef void add_group(
         self, const double* factor, const double* weight, Py_ssize_t cases
     ) noexcept nogil
+    cdef void finish(self, double* total) noexcept nogil

@@ -4,7 +4,7 @@ cimport cython
 
 from momentem._engine.compiled.case.cursor cimport Cursor
 from momentem._engine.compiled.case.pattern cimport Split
-from momentem._engine.compiled.kernels.runs cimport Run
+from momentem._engine.compiled.kernels.runs cimport Runs
 from momentem._engine.compiled.kernels.summed_cov cimport SummedCov
 
 # What is asked for. Each is NULL if it is not.
@@ -31,4 +31,4 @@ cdef class Totals:
     cdef double* on_parts  # alongᵀ·features = Σ on_parts[a] × part a
     cdef double* with_along  # Cov[part a, alongᵀ·features]
 
-    cdef void add_run(self, const Run* run, const Request* request) noexcept nogil
+    cdef void answer(self, Runs runs, const Request* request) noexcept nogil

@@ -5,7 +5,7 @@ from kernel_abi cimport LANES, vectorised
 
 from momentem._engine.compiled.case.pattern cimport write_factors
 from momentem._engine.compiled.kernels.moment_list cimport pair_place
-from momentem._engine.compiled.kernels.runs cimport Runs, mean_place, write_part_cov
+from momentem._engine.compiled.kernels.runs cimport Run, mean_place, write_part_cov
 
 
 cdef inline void read_factors(
@@ -119,7 +119,11 @@ cdef class Totals:
             self.on_parts, self.with_along = case.arena.aligned(most), case.arena.aligned(most)
             self.summed_cov = SummedCov(case.arena, self.width, runs.most_pairs)
 
-    cdef void add_run(self, const Run* run, const Request* request) noexcept nogil:
+    cdef void answer(self, Runs runs, const Request* request) noexcept nogil:
+        cdef Py_ssize_t index
+        for index in range(runs.count):
+            if request.weights != NULL:
+                self.summed_cov.set_run(runs.each + index, request.summed_cov)
+            add_cases(self, runs.each + index, request)
         if request.weights != NULL:
-            self.summed_cov.set_run(run, request.summed_cov)
-        add_cases(self, run, request)
+            self.summed_cov.finish(request.summed_cov)
