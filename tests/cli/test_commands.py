@@ -214,7 +214,12 @@ def test_ctrl_c_stops_long_work(tmp_path, endless):
             assert "warning" in process.stderr.readline()  # about w^2, so the imports are over
             time.sleep(2)
             process.send_signal(signal.SIGINT)
-            assert process.wait(60) == 130
+            said = process.communicate(timeout=60)[1]
+            assert said.splitlines()[-1] == "interrupted"
+            assert "Traceback" not in said
+            # If it lands in an import that calls exec, Python ends by the signal, whatever catches
+            # it. A shell shows that as 130 too.
+            assert process.returncode in (130, -signal.SIGINT)
         finally:
             process.kill()
 

@@ -44,6 +44,7 @@ if TYPE_CHECKING:
 
 _MOST_SHIFTED = 3  # variables, on a page that names none, since each takes many refits
 _MOST_PANELS = 9  # three rows of three fill a printed page
+_MOST_CURVES = 6  # of survival, whose bands overlap
 _MOST_LINES = 12  # that a reader can tell apart, in a figure that nobody asked for by name
 
 
@@ -237,7 +238,7 @@ class Reporter:
         # A figure is about the first predictor, unless it is told otherwise.
         focal = self.request.slopes or self.request.marginal_effects
         if focal := focal or (None if at else _first_focal(self.part._predictors)):
-            at = {find_focals(self.part._predictors, focal)[0].axis.name: None} | dict(at)
+            at = dict.fromkeys(_compared(self.part._predictors, focal, bool(at))) | dict(at)
         plot = partial(source.plot_survival, at=at, alpha=alpha)
         contents.figures["survival"] = partial(render, plot)
         if for_page:
@@ -443,6 +444,17 @@ def _first_focal(predictors: Predictors) -> str | None:
                 outcome.at(outcome.grid(dict.fromkeys(other.name for other in moderators)))
                 ranked.append((not moderators, bool(axis.levels), len(ranked), axis.name))
     return min(ranked)[-1] if ranked else None
+
+
+def _compared(predictors: Predictors, name: str, has_at: bool) -> list[str]:
+    """What survival curves are drawn across: a predictor, and its moderators if there is room."""
+    focals = find_focals(predictors, name)
+    moderators = FittedFunction(predictors, [focal.direction for focal in focals]).arguments
+    axes = [focals[0].axis, *(axis for axis in moderators if axis.name != focals[0].axis.name)]
+    has_strata = predictors.spec.survival and predictors.spec.survival.strata_label
+    if has_at or has_strata or _count_lines(axes) > _MOST_CURVES:
+        return [axes[0].name]
+    return [axis.name for axis in axes]
 
 
 def _count_lines(moderators: list[Axis]) -> int:

@@ -45,8 +45,9 @@ from momentem._inference.survival.proportional_hazards import proportional_hazar
 from momentem._model.specification import Specification
 from momentem._presentation.diagnostics.sensitivity import Sensitivity, read_shifts, tabulate_shifts
 from momentem._presentation.facts import label_of, written_formula
+from momentem._presentation.latent import noted_loadings
 from momentem._presentation.multilevel import has_random_effects
-from momentem._presentation.probes import noted_departures, noted_term_tests
+from momentem._presentation.probes import RoundedSeries, noted_departures, noted_term_tests
 from momentem._presentation.report.contents import Report
 from momentem._presentation.report.request import (
     FilePath,
@@ -315,7 +316,7 @@ class Result(Probing):
         self._require_latents("loadings")
         whole = self._whole
         found = reported_intervals(whole._shown, whole._inference, alpha)
-        return Loadings(self._estimates).table(found)
+        return noted_loadings(Loadings(self._estimates).table(found))
 
     def reliability(self) -> "pd.Series[float]":
         """Omega: for each latent variable, its share in the variance of its indicators' sum."""
@@ -334,7 +335,7 @@ class Result(Probing):
         """Chi-squared, CFI, TLI, RMSEA with its 90% interval, and SRMR, without the products."""
         if isinstance(found := self._model_fit("fit_indices").indices, str):
             raise MomentemError(found)
-        return pd.Series(found)
+        return RoundedSeries(found)
 
     def product_test(self) -> HypothesisTest:
         """With latent variables: the likelihood-ratio test of all the products and powers."""

@@ -9,6 +9,7 @@ from momentem._inference.latent.loadings import Loadings
 from momentem._inference.latent.model_fit import has_products
 from momentem._model.specification import Specification
 from momentem._presentation.plain_names import listed, plain_name
+from momentem._presentation.probes import NotedFrame
 from momentem._presentation.tables import describe_test
 
 LOADINGS_NOTE = (
@@ -46,6 +47,12 @@ def describe_indices(found: dict[str, float]) -> tuple[str, str]:
         "CFI {cfi:.3f}, TLI {tli:.3f}, RMSEA {rmsea:.3f} (90%: {rmsea_lower:.3f} to "
         "{rmsea_upper:.3f}), SRMR {srmr:.3f}".format(**found)
     )
+
+
+def noted_loadings(table: pd.DataFrame) -> pd.DataFrame:
+    noted = NotedFrame(table)
+    noted.attrs["notes"] = ["The first loading of each latent variable is fixed at 1."]
+    return noted
 
 
 def loadings_frame(table: pd.DataFrame) -> pd.DataFrame:

@@ -16,7 +16,7 @@ _RULES = [
     # Levels: g[b] for g[T.b], and 2 for the 2.0 that a column with gaps makes of it.
     (r"(?<=\S)\[T\.", "["),
     (rf"{_START}(\d+)\.0(?=\]|: \d+%| - \d|$)", r"\1"),
-    (rf"{_START}chi2(?=\(\d+\) = )", "χ²"),
+    (rf"{_START}chi2(?=\([\d.]+\) = )", "χ²"),
 ]
 
 

@@ -39,6 +39,13 @@ class NotedFrame(pd.DataFrame):
         return pd.DataFrame(tables.cells(self)[1:], self.index, self.columns)
 
 
+class RoundedSeries(pd.Series):
+    """Prints each number rounded by itself. pandas gives all an exponent if one is tiny."""
+
+    def __repr__(self) -> str:
+        return self.map(rounded).to_string()
+
+
 def noted_slopes(
     table: pd.DataFrame, held: Held, scale: OutcomeScale, spec: Specification
 ) -> pd.DataFrame:

@@ -105,7 +105,8 @@ def _p_value(p: float) -> str:
 
 def describe_test(test: HypothesisTest) -> str:
     is_f = math.isfinite(test.df_denom)
-    name = f"F({test.df}, {test.df_denom:.1f})" if is_f else f"chi2({test.df})"
+    df = f"{round(test.df, 1):g}"  # a test that is adjusted to robust errors has a fraction
+    name = f"F({df}, {test.df_denom:.1f})" if is_f else f"chi2({df})"
     p = "< .001" if test.pvalue < 0.001 else f"= {_p_value(test.pvalue)}"
     return f"{name} = {test.statistic:.2f}, p {p}"
 

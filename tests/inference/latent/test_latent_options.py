@@ -249,3 +249,11 @@ def test_what_a_fit_lacks_is_named(name, ask, message):
 def test_a_fit_without_latent_variables_says_so(method):
     with pytest.raises(MomentemError, match=f"{method} is for a model with latent variables"):
         getattr(momentem.fit("O3 ~ N1", BFI), method)()
+
+
+def test_loadings_and_indices_print_whole_and_rounded():
+    fit = fitted()
+    assert repr(fit.loadings()).split("\n")[0].split() == list(fit.loadings())
+    printed = dict(line.split() for line in repr(fit.fit_indices()).splitlines())
+    assert printed["cfi"] == f"{fit.fit_indices()['cfi']:.4g}"
+    assert printed["df"] == f"{fit.fit_indices()['df']:.0f}"

@@ -291,3 +291,25 @@ def test_what_has_no_answer_is_refused(plain, ask, message):
 def test_other_fits_have_no_hazards(result, name):
     with refuses(f"{name} is for a Cox regression"):
         getattr(result, name)()
+
+
+@pytest.mark.parametrize(
+    ("terms", "at", "curves"),
+    [("x * h", None, 6), ("x * h", {"z": 0}, 1), ("x * z", None, 3), ("x * g", None, 3)],
+)
+def test_a_reports_curves_show_the_moderator_if_there_is_room(terms, at, curves, monkeypatch):
+    fit, drawn = momentem.fit(f"{SURV} ~ {terms} + z", FRAME), []
+    plot = momentem.Result.plot_survival
+
+    def counting(self, **keywords):
+        drawn.append(len(self.survival_curves(at=keywords["at"], times=1)))
+        return plot(self, **keywords)
+
+    monkeypatch.setattr(momentem.Result, "plot_survival", counting)
+    fit.report(at=at, time=1, check=False)._contents.figures["survival"]("svg")
+    assert drawn == [curves]
+
+
+def test_the_methods_paragraph_gives_the_test_of_proportional_hazards(plain):
+    statistic, df = plain.proportional_hazards_test().iloc[0][["statistic", "df"]]
+    assert f"gave χ²({df:g}) = {statistic:.2f}, p" in plain.report(check=False).as_html()

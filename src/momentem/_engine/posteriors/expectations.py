@@ -224,7 +224,8 @@ def batches(
     system: System, sample: Sample, width: int, grid: FixedGrid | None = None
 ) -> list[Sample]:
     """The rows in runs of about equal work, for `width` features. The constants are rough costs in
-    nanoseconds: of a case, a feature, a missing variable, a pair of random features, and a pattern."""
+    nanoseconds: of a case, a feature, a missing variable, a pair of random features, and a
+    pattern."""
     if sample.n_rows == 0:
         return [sample]
     if sample.n_rows > sample.n_complete >= WORTH_A_BATCH / system.components:

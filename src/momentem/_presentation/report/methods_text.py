@@ -6,6 +6,7 @@ from math import isfinite
 from momentem._formula.variables.variable import Variable
 from momentem._inference.checking.verdict import OBJECTION, TOO_FEW
 from momentem._inference.estimates import EquationView, Estimates, Source, SystemView
+from momentem._inference.hypotheses import HypothesisTest
 from momentem._inference.intervals import Inference
 from momentem._model.specification import Specification
 from momentem._presentation import facts, latent
@@ -123,9 +124,11 @@ def methods_paragraph(view: EquationView | SystemView, source: Source, contents:
             "referred to a mixture of chi-squared distributions (Stram & Lee, 1994)."
         )
     sentences += system_text.describe_effects(contents)
-    if "proportional_hazards" in contents.keyed:
+    if (over_time := contents.keyed.get("proportional_hazards")) is not None:
+        test = HypothesisTest(**over_time.drop(columns="term").iloc[0])  # of all the terms
         sentences.append(
-            "We tested proportional hazards against a trend over time (Grambsch & Therneau, 1994)."
+            "A test of proportional hazards, against a trend over time in any coefficient "
+            f"(Grambsch & Therneau, 1994), gave {plain_name(describe_test(test))}."
         )
     if "johnson_neyman" in contents.keyed:
         sentences.append(
