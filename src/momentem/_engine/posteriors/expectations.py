@@ -27,7 +27,7 @@ ERROR = 1e-10
 # to bound memory and to let Ctrl-C in.
 BATCH_WORK = 3e6
 # Each batch starts afresh. So beyond this many they grow, to at most this multiple of that work.
-PLENTY_OF_BATCHES, LARGEST_BATCH = 32, 8
+PLENTY_OF_BATCHES, LARGEST_BATCH = 32, 4
 # Complete rows, times components, that repay the Python of a batch of their own.
 WORTH_A_BATCH = 1500
 POINTS_ON_AN_AXIS = 12.0  # of a lattice, in work: it has twice as many, but most need no moments
