@@ -28,5 +28,6 @@ class Integrals:
         """Each case's E[wanted]; Σ weight·Cov[wanted]; each case's Cov[wanted, alongᵀwanted].
 
         The cases are on the last axis, because NumPy is slow along a short one.
-        The last two need `pairs`, and are empty unless their argument is given.
+        The last two need `pairs`, and are empty unless their argument is given. So is the first
+        without `with_means`.
         """

@@ -29,7 +29,9 @@ cdef class Integrals:
         cdef Split features = Split(case.arena, wanted)
         cdef GaussianSum posterior = GaussianSum(case.arena, table, case.pattern, features, pairs)
         cdef RuleChoice rules = RuleChoice(case, posterior if features.count else None, joint.grid)
-        cdef MissingOutcome outcome = MissingOutcome(case, table, features) if with_outcome else None
+        cdef MissingOutcome outcome = None
+        if with_outcome:
+            outcome = MissingOutcome(case, table, features)
         self.runs = Runs(case.pattern, with_outcome)
         self.log_density = np.empty(case.count)
 
@@ -52,6 +54,7 @@ cdef class Integrals:
                     continue
                 if is_new:
                     components = (<Rule>rules.chosen).real_components()
+                    # A lone case fills the lanes better with its own components.
                     posterior.is_side_by_side = 0 < components <= run.lanes
 
                 lane = (index - run.first) % LANES

@@ -7,7 +7,8 @@ eight at a time. See products.pyi.
 from cpython.pycapsule cimport PyCapsule_GetPointer
 
 from kernel_abi cimport (
-    LANES, Block, Kernels, Lanes, Moment, cov_slot, describe_moment, group_stride, mean_slot, set_size
+    LANES, Block, Kernels, Lanes, Moment, cov_slot, describe_moment, group_stride, mean_slot,
+    set_size,
 )
 
 from momentem._engine.compiled.arena cimport Arena
@@ -47,6 +48,7 @@ def summed_cov(table, weight, mean, cov, pairs):
     cdef const double* means = arena.view_doubles(mean)
     cdef const double* covs = arena.view_doubles(cov)
     cdef const int* pair = arena.view_ints(pairs)
+    cdef const int* own
     cdef double* first = arena.doubles(count)  # E[product a]
     cdef double by_lane[LANES]
     cdef Moment of_one = product_of_first(kernels, 2), of_two = product_of_first(kernels, ORDER)
@@ -60,14 +62,15 @@ def summed_cov(table, weight, mean, cov, pairs):
             block.data[0].re[lane] = 1
         for gaussian in range(gaussians):
             for a in range(count):
-                fill_lane(block.data, 0, pair + 2 * a, pair + 2 * a, means, covs, size)
+                own = pair + 2 * a
+                fill_lane(block.data, 0, own, own, means, covs, size)
                 kernels.real_moment[of_one.shape](&block, &of_one, by_lane)
                 first[a] = by_lane[0]
                 for eight in range(a // LANES + 1):
                     b = eight * LANES
                     lanes = min(<Py_ssize_t>LANES, a + 1 - b)
                     for lane in range(lanes):
-                        fill_lane(block.data, lane, pair + 2 * a, pair + 2 * (b + lane), means, covs, size)
+                        fill_lane(block.data, lane, own, pair + 2 * (b + lane), means, covs, size)
                     kernels.real_moment[of_two.shape](&block, &of_two, by_lane)
                     for lane in range(lanes):
                         total[a * count + b + lane] += weights[gaussian] * (

@@ -16,7 +16,8 @@ cdef class CasePattern:
     # Numbers the missing variables 0 to size - 1: the `inner` ones, then those on a grid.
     cdef int variables, size, inner
     cdef int largest_size  # among the cases at hand
-    cdef Py_ssize_t runs, length  # how many runs of cases share a pattern, and the cases in this one
+    cdef Py_ssize_t runs  # of adjacent cases with one pattern
+    cdef Py_ssize_t length  # of the current run
     cdef bint has_outcome
     cdef int* order  # the missing variables, by their number
     cdef int* number  # of each variable; -1 if observed, and at the index -1

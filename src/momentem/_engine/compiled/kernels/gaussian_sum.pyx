@@ -8,7 +8,7 @@ from momentem._engine.compiled.lanes cimport add_lanes
 cdef enum:
     BLOCK_LANES = 192  # 24 kB, which stays in the first-level cache
     AT_ONCE = 32  # moments whose lanes are added up in one vector loop
-    # In a block of any size: to share the cost of calling each kernel, and for a linear row's nodes.
+    # In any block: to share the cost of calling each kernel, and for a linear row's five nodes.
     LEAST_GROUPS = 5
 
 

@@ -19,7 +19,8 @@ cdef class MissingOutcome:
     cdef void keep(self, int lane) noexcept nogil:
         """The current case's regression, until its group has been through the product moments."""
         cdef int size = self.case.regression.terms.part_count
-        memcpy(self.coefficients + lane * size, self.case.regression.coefficient, size * sizeof(double))
+        cdef const double* beta = self.case.regression.coefficient
+        memcpy(self.coefficients + lane * size, beta, size * sizeof(double))
 
     cdef void write(self, const Run* run, double* group, int cases) noexcept nogil:
         cdef int size = self.case.regression.terms.part_count, y = run.parts - 1, lane, a, b
@@ -32,7 +33,9 @@ cdef class MissingOutcome:
                 for b in range(size):
                     gram[a * size + b] = group[run.moment_of[pair_place(a, b)] * run.lanes + lane]
             for a in range(y):
-                with_y[a * run.lanes + lane] = self.kernels.outcome_product(beta, gram, size, size, a)
+                with_y[a * run.lanes + lane] = self.kernels.outcome_product(
+                    beta, gram, size, size, a
+                )
             with_y[y * run.lanes + lane] = self.kernels.outcome_square(
                 beta, gram, size, size, self.case.outcome.phi
             )

@@ -9,7 +9,7 @@ from kernel_abi cimport LANES
 from momentem._engine.compiled.case.pattern cimport CasePattern, Split
 from momentem._engine.compiled.kernels.moment_list cimport MomentList, pair_place
 
-# The cases of one pattern. They lie side by side in groups, so that arithmetic on them is in vectors.
+# The cases of one pattern. They lie side by side in groups, for vector arithmetic.
 ctypedef struct Run:
     Py_ssize_t first, count
     Py_ssize_t lanes  # the cases in a group: LANES, or 1 if the pattern has no more

@@ -27,14 +27,15 @@ cdef class Runs:
         cdef Py_ssize_t numbers = features.count + 1 + wanted.pair_count + with_y
         cdef Py_ssize_t size = (run.count + run.lanes - 1) // run.lanes * run.group_size
 
-        # A kernel writes all its lanes, even for one case.
+        # One allocation holds all three arrays. A kernel writes all its lanes, even for one case.
         run.part_of = <int*>malloc(numbers * sizeof(int) + room_to_align(size + LANES))
         if run.part_of == NULL:
             with gil:
                 raise MemoryError
         self.count += 1
         self.most_pairs = max(self.most_pairs, (wanted.pair_count + with_y) * run.lanes)
-        run.moment_of, run.moments = run.part_of + features.count + 1, aligned_in(run.part_of + numbers)
+        run.moment_of = run.part_of + features.count + 1
+        run.moments = aligned_in(run.part_of + numbers)
         memcpy(run.part_of, features.part_of, features.count * sizeof(int))
         run.part_of[features.count] = features.part_count if run.lacks_outcome else 0
         memcpy(run.moment_of, wanted.moment_of, wanted.pair_count * sizeof(int))

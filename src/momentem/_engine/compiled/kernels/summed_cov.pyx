@@ -93,7 +93,7 @@ cdef vectorised take_group(
 
 
 cdef void add_lone_case(SummedCov sums, const double* of_all, double weight) noexcept nogil:
-    """Term by term. Its features stay in their order, so only one triangle passes through the cache."""
+    """Term by term. Its features stay in order, so only one triangle passes through the cache."""
     cdef const int* random = sums.random
     cdef const int* part = sums.random_part
     cdef const double* packed = sums.part_cov

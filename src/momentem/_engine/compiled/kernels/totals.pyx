@@ -55,15 +55,16 @@ cdef inline void find_cov_along(
 ) noexcept nogil:
     cdef double sums[LANES]
     cdef Py_ssize_t a, b, lane
-    memset(totals.on_parts, 0, run.parts * lanes * sizeof(double))
+    cdef double* on_parts = totals.on_parts
+    memset(on_parts, 0, run.parts * lanes * sizeof(double))
     for a in range(totals.width):
         for lane in range(lanes):
-            totals.on_parts[run.part_of[a] * lanes + lane] += along[a] * totals.factor[a * lanes + lane]
+            on_parts[run.part_of[a] * lanes + lane] += along[a] * totals.factor[a * lanes + lane]
     for a in range(run.parts):
         memset(sums, 0, sizeof(sums))
         for b in range(1, run.parts if a else 0):
             for lane in range(lanes):
-                sums[lane] += cov[pair_place(a, b) * lanes + lane] * totals.on_parts[b * lanes + lane]
+                sums[lane] += cov[pair_place(a, b) * lanes + lane] * on_parts[b * lanes + lane]
         memcpy(totals.with_along + a * lanes, sums, lanes * sizeof(double))
 
 
