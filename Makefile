@@ -31,7 +31,7 @@ benchmark: $(VENV)/built $(VENV)/has-test
 # CPython itself leaks at exit, and libstdc++ must be loaded early for C++ exceptions to work.
 sanitize: $(VENV)/built $(VENV)/has-test
 	rm -rf build/sanitize && mkdir -p build/sanitize
-	cp -r codegen docs generated src tests README.md LICENSE pyproject.toml setup.py build/sanitize
+	cp -r codegen docs generated src tests *.md CITATION.cff LICENSE pyproject.toml setup.py build/sanitize
 	cd build/sanitize && MOMENTEM_BOUNDS_CHECKS=1 LDFLAGS=-fsanitize=address \
 		CFLAGS="-fsanitize=address -fno-omit-frame-pointer" \
 		$(abspath $(BIN))/python setup.py -q build_ext --inplace --force

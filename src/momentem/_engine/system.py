@@ -96,6 +96,26 @@ class System:
         absorbed = self.absorbed.equations if self.absorbed else ()
         return [each.ancillary for each in absorbed if each.fixed_variance is not None]
 
+    @cached_property
+    def measurement_errors(self) -> list[int]:
+        """The places of the indicators' error variances, and of those errors' covariances."""
+        if not (self.absorbed and self.indicators):
+            return []
+        equations, places = self.absorbed.equations, self.layout.places
+        measuring = {variable for own in self.indicators.values() for variable in own}
+        found = [places[each.ancillary][0, 0] for each in equations if each.variable in measuring]
+        for pair, place in zip(self.absorbed.pairs, places[COVARIANCES][0], strict=True):
+            if any(equations[number].variable in measuring for number in pair):
+                found.append(place)
+        return [*map(int, found)]
+
+    @property
+    def held(self) -> list[int]:
+        """The places that no step changes. A mixture takes its measurement errors as given."""
+        if self.components > 1:
+            return self.measurement_errors
+        return [int(self.layout.places[block][0, 0]) for block in self.fixed]
+
     @property
     def n_free(self) -> int:
         """Of its parameters."""

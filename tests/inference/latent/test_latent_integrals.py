@@ -208,3 +208,36 @@ def test_a_mixtures_score_is_the_slope_of_its_objective():
 
     slope = (mixture.objective(*point(1e-3)) - mixture.objective(*point(-1e-3))) / 2e-3
     assert mixture.score(*reversed(point(0))) @ direction == pytest.approx(slope, rel=1e-5)
+
+
+def with_ties(seed, rows):
+    """x3 is like years of schooling: nearly half of the rows have one value."""
+    frame = draw(seed, rows)
+    return frame.assign(x3=frame["x3"].clip(lower=3).round())
+
+
+@pytest.mark.parametrize("errors", ["", "; x3 ~~ z1"])
+def test_a_mixture_does_not_take_a_tied_indicator_for_a_perfect_one(errors):
+    usual = momentem.fit(f"{PREDICTORS}; number ~ x * z{errors}", with_ties(3, 700))
+    flexible = usual.check().flexible
+    assert flexible.components > 1
+    kept = [name for name in usual.params.index if " ~~ " in name and name[-1].isdigit()]
+    assert_allclose(flexible.params[kept], usual.params[kept], rtol=1e-9)
+    assert_allclose(flexible.bse[kept], usual.bse[kept], rtol=0.5)
+    assert flexible.params["number ~ x"] == pytest.approx(0.5, abs=2 * usual.bse["number ~ x"])
+
+
+def test_a_rows_influence_on_a_mixture_is_what_reweighting_it_does():
+    frame = draw(2, 400, is_skewed=True)
+    formula = f"{PREDICTORS}; number ~ x * z; x3 ~~ z1"
+    source = momentem.fit(formula, frame, flexible=True, components=2, tol=1e-14)._source
+    refitter, sample = source.refitter(1e-9), source.model.sample
+    change = np.random.default_rng(0).normal(size=sample.n_rows) / 100
+
+    def refit(sign):
+        found = refitter.reported(sample.reweighted(1 + sign * change))
+        return np.append(refitter.system.reported_values(found.parameters), found.moments)
+
+    influence = source.influence()
+    gap = (refit(1) - refit(-1)) / 2 - change @ influence
+    assert_allclose(100 * gap / np.linalg.norm(influence, axis=0), 0, atol=0.05)

@@ -1,6 +1,9 @@
 """A mixture for the predictors of a model with latent variables. All its components have the same
 equations, so one measurement model and one set of coefficients.
 
+The indicators' errors stay as the single normal has them, which skew does not bias. If they were
+free, a component could sit on the tied values of a rating, and take its error's variance to 0.
+
 It grows by one component at a time, for as long as that earns its parameters.
 """
 
@@ -10,8 +13,9 @@ import numpy as np
 
 from momentem._engine.arrays import Floats
 from momentem._engine.features import Feature, pack
+from momentem._engine.flexible.filler import Filler
 from momentem._engine.flexible.selection import ROWS_FOR_A_PARAMETER, Candidate
-from momentem._engine.loop.em import run_em
+from momentem._engine.loop.em import Step, run_em
 from momentem._engine.loop.latent_climb import climb_latent
 from momentem._engine.loop.likelihood import Likelihood
 from momentem._engine.parameters import Parameters
@@ -32,6 +36,8 @@ NEAR = 0.03  # to the maximum, in standard errors over all parameters together
 TRIAL_ITERATIONS, MOST_TRIALS = 6, 3
 # A split gives the new component this share of the old one's rows, from the end of the long tail.
 TAIL = 0.25
+# A residual variance that keeps less than this share has gone the same way, on a tied outcome.
+LEAST_KEPT = 0.1
 
 
 class Anchored(Likelihood):
@@ -45,8 +51,20 @@ class Anchored(Likelihood):
         super().__init__(system, sample, borrowed=borrowed, error=MIXTURE_ERROR)
         self._anchor = anchor
 
+    @classmethod
+    def beside(cls, single: Candidate, components: int) -> "Anchored":
+        system = single.likelihood.system
+        sums = system.sums_for(system.gaussian, single.fitted.statistics)
+        anchor = sums._replace(gram=sums.gram * ANCHOR_ROWS / sums.total_weight)
+        return cls(system.mixture(components), single.likelihood.sample, anchor)
+
     def of_rows(self, sample: Sample) -> "Anchored":
         return Anchored(self.system, sample, self._anchor)
+
+    def maximise(self, statistics: Statistics, at: Parameters) -> Step:
+        step, held = super().maximise(statistics, at), self.system.held
+        step.parameters.vector[held] = at.vector[held]
+        return step
 
     def objective(self, at: Parameters, statistics: Statistics) -> float:
         gaussian, each = self.system.gaussian, map(at.only, at.layout.members)
@@ -87,11 +105,8 @@ def grow_mixture(single: Candidate, wanted: int | None, tol: float, max_iter: in
 def _with_one_more(
     given: Candidate, single: Candidate, tol: float, max_iter: int
 ) -> Candidate | None:
-    system, sample = single.likelihood.system.mixture(given.size + 1), single.likelihood.sample
-    sums = single.likelihood.system.sums_for(system.gaussian, single.fitted.statistics)
-    anchor = sums._replace(gram=sums.gram * ANCHOR_ROWS / sums.total_weight)
-    mixture = Anchored(system, sample, anchor)
-    alike, trials = system.parameters(single.fitted.parameters), []
+    mixture = Anchored.beside(single, given.size + 1)
+    alike, trials = mixture.system.parameters(single.fitted.parameters), []
     for share in _splits(given):
         with suppress(MomentemError), np.errstate(all="ignore"):
             start = mixture.maximise(mixture.expect(alike, share), alike).parameters
@@ -99,8 +114,23 @@ def _with_one_more(
     for trial in sorted(trials, key=lambda trial: -trial.statistics.log_likelihood):
         with suppress(MomentemError):
             near = latent_tol(tol, mixture)
-            return Candidate(mixture, climb_latent(mixture, trial.parameters, near, max_iter))
+            found = climb_latent(mixture, trial.parameters, near, max_iter)
+            if not _has_collapsed(mixture.system, found.parameters, alike):
+                return Candidate(mixture, found)
     return None
+
+
+def _has_collapsed(system: System, at: Parameters, before: Parameters) -> bool:
+    logs = [each.ancillary for each in system.equations if each.family.ancillary_kind == "variance"]
+    return any(at[block][0, 0] < before[block][0, 0] + np.log(LEAST_KEPT) for block in logs)
+
+
+def restart(single: Candidate, earlier: Filler) -> tuple[Anchored, Parameters]:
+    """A mixture like an earlier one, for the rows that `single` has been fitted to."""
+    mixture, vector = Anchored.beside(single, earlier.system.components), earlier.at.vector.copy()
+    errors = single.fitted.parameters.vector[single.likelihood.system.measurement_errors]
+    vector[mixture.system.held] = errors
+    return mixture, earlier.at.at(vector)
 
 
 def _splits(given: Candidate) -> list[Floats]:

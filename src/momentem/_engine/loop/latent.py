@@ -14,12 +14,12 @@ from momentem._engine.submodels.gaussian import GAMMA
 from momentem._engine.submodels.levels import SHARES
 
 # The information, for each row, that holds a latent predictor's mean at 0 or an error's variance
-# as stated. It leaves an error of 1e-5 in a variance, and costs five of a double's digits.
+# as given. It leaves an error of 1e-5 in a variance, and costs five of a double's digits.
 HOLDING = 1e5
 
 
 def held_values(likelihood: Likelihood, statistics: Statistics, at: Parameters) -> Floats:
-    """The latent predictors' means over the sample; and 0 for each stated variance, which no step
+    """The latent predictors' means over the sample; and 0 for each parameter that no step
     changes."""
     system, sample = likelihood.system, likelihood.sample
     z = (
@@ -31,7 +31,7 @@ def held_values(likelihood: Likelihood, statistics: Statistics, at: Parameters) 
         weight = np.exp(system.shares.log_shares(sample, at)) * sample.weight
         z[:, : system.n_fixed] = weight @ sample.fixed(tuple(range(system.n_fixed)))
     means = np.einsum("ca,caj->j", z, at[GAMMA])[list(system.gaussian.centred)] / z[:, 0].sum()
-    return np.append(means, np.zeros(len(system.fixed)))
+    return np.append(means, np.zeros(len(system.held)))
 
 
 class LatentDerivatives(Derivatives):
@@ -45,15 +45,15 @@ class LatentDerivatives(Derivatives):
         return super().information(statistics)
 
     def held(self, statistics: Statistics) -> Floats:
-        """Parameters × what is held: the latent predictors' means, and the stated variances."""
+        """Parameters × what is held: the latent predictors' means, and `System.held`."""
         means = [Feature(0, (variable,)) for variable in self.likelihood.system.gaussian.centred]
-        of_variances = np.eye(self.at.layout.size)[:, self._fixed]
+        of_variances = np.eye(self.at.layout.size)[:, self.likelihood.system.held]
         return np.hstack([self._slopes_of_means(statistics, means), of_variances])
 
     def reported_slopes(self, statistics: Statistics) -> Floats:
         """Then those of the latent predictors' log variances, and of their covariances."""
         system, slopes = self.likelihood.system, super().reported_slopes(statistics)
-        slopes[self._fixed] = 0
+        slopes[system.held] = 0
         of_moments = self._slopes_of_means(
             statistics, [Feature(0, (min(p), max(p))) for p in system.latent_pairs]
         )
@@ -61,9 +61,16 @@ class LatentDerivatives(Derivatives):
         of_moments[:, :count] /= latent_moments(system, statistics)[:count]
         return np.hstack([slopes, of_moments])
 
-    @property
-    def _fixed(self) -> list[int]:
-        return [int(self.at.layout.places[block][0, 0]) for block in self.likelihood.system.fixed]
+    def following_held(self, statistics: Statistics, solved: Floats) -> Floats:
+        """θ and κ × all that is reported: how far each estimate would follow one that is held.
+
+        `solved` is the inverse information times `reported_slopes`. Its rows for what is held are
+        those slopes, over the information that holds it."""
+        held = self.likelihood.system.held
+        own = super().reported_slopes(statistics)[held]
+        slopes = HOLDING * self.likelihood.total_weight * solved[held]
+        slopes[:, : own.shape[1]] += own
+        return own.T @ slopes
 
     def _slopes_of_means(self, statistics: Statistics, features: list[Feature]) -> Floats:
         """Parameters × features: of their means over the sample, before anything incomplete is

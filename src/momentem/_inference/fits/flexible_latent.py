@@ -1,5 +1,7 @@
 """The flexible fit of a model with latent variables: the same equations, and predictors that follow
-a mixture. Unlike other flexible fits it is the mixture's own maximum, with the sandwich."""
+a mixture. Unlike other flexible fits it is the mixture's own maximum, with the sandwich.
+Its measurement errors are the usual fit's, so a row's influence has a part that comes through
+those."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -86,24 +88,25 @@ class FlexibleLatent(Estimation):
 
     @cached_property
     def inference(self) -> Inference:
-        model, estimates, (slopes, solved) = self.model, self.estimates, self._solved
+        model, estimates, (_, solved) = self.model, self.estimates, self._solved
         influence, count = (
             self.influence().copy(),
             len(solved.T) - len(model.spec.system.latent_pairs),
         )
         with one_blas_thread():
             influence[:, :count] *= leverage_stretch(self.projection, model.sampling)
-        cov = robust_covariance(model, estimates, model.sample, influence, slopes.T @ solved)
+        cov = robust_covariance(model, estimates, model.sample, influence, self._model_based)
         each = [design_correction(model, e, estimates.options) for e in model.spec.equations]
         return with_corrections(estimates, cov, each)
 
     @cached_property
     def missing_information(self) -> Floats:
-        slopes, solved = self._solved
         with one_blas_thread():
             information = self.projection.filled.scores(self.projection.parameters).information
-        complete = np.pad(np.linalg.inv(information), (0, slopes.shape[1] - len(information)))
-        return np.maximum(1 - (self.errors(complete) / self.errors(slopes.T @ solved)) ** 2, 0)
+        complete = np.pad(
+            np.linalg.inv(information), (0, len(self._model_based) - len(information))
+        )
+        return np.maximum(1 - (self.errors(complete) / self.errors(self._model_based)) ** 2, 0)
 
     @property
     def model_fit(self) -> ModelFit:
@@ -120,10 +123,12 @@ class FlexibleLatent(Estimation):
             self.estimates.options,
             [Filler(self._likelihood, self._fitted.parameters)],
         )
+        single = None
         if self.working.chosen.size > 1:
             tol = max(tol, latent_tol(options.tol, self._likelihood) / REFIT_SHARE)
+            (single,) = self._usual.refitter(tol).fillers
         system, sample = self.model.spec.system, self._likelihood.sample
-        return LatentRefitter(system, sample, fillers, tol, options.max_iter)
+        return LatentRefitter(system, sample, fillers, tol, options.max_iter, single)
 
     @cached_property
     def _derivatives(self) -> LatentDerivatives:
@@ -142,4 +147,18 @@ class FlexibleLatent(Estimation):
     def _influence(self) -> Floats:
         with one_blas_thread():
             scores = self._derivatives.scores_along(self._derivatives.to_eta(self._solved[1]))
-        return scores * self._likelihood.sample.weight[:, None]
+        of_errors = self._usual.influence()[:, : len(self._following)] @ self._following
+        found: Floats = scores * self._likelihood.sample.weight[:, None] + of_errors
+        return found
+
+    @cached_property
+    def _following(self) -> Floats:
+        return self._derivatives.following_held(self._fitted.statistics, self._solved[1])
+
+    @cached_property
+    def _model_based(self) -> Floats:
+        """With the two steps' errors taken as independent. It serves only as a yardstick."""
+        (slopes, solved), count = self._solved, len(self._following)
+        of_errors = self._following.T @ self._usual.curvature.cov[:count, :count] @ self._following
+        found: Floats = slopes.T @ solved + of_errors
+        return found

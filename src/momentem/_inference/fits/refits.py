@@ -13,7 +13,9 @@ from momentem._engine.dependence import Dependence
 from momentem._engine.flexible.filled_hazard import FilledHazard
 from momentem._engine.flexible.filler import Filler
 from momentem._engine.flexible.given_clusters import rows_given_clusters
+from momentem._engine.flexible.latent_mixture import restart
 from momentem._engine.flexible.projection import Projection
+from momentem._engine.flexible.selection import Candidate
 from momentem._engine.hazards.follow_up import Baseline, Instants
 from momentem._engine.latent.moments import latent_moments, on_log_scale
 from momentem._engine.loop.clustered import ClusteredLikelihood
@@ -147,14 +149,26 @@ class LikelihoodRefitter(Refitter):
         return self._dependences(self.sample)
 
 
+@dataclass(frozen=True)
 class LatentRefitter(Refitter):
     """Of one component or of a mixture. The climb itself refuses a variance that goes to 0."""
 
-    def reported(self, sample: Sample) -> Refit:
+    single: Filler | None = None  # the usual fit, from which a mixture takes its errors
+
+    def filler(self, sample: Sample, copy: int) -> Filler:
         (fitted,) = self.fillers
-        solution = self._climb(fitted.likelihood.of_rows(sample), fitted.at)
-        moments = latent_moments(self.system, solution.statistics)
-        return Refit(solution.parameters, moments=on_log_scale(self.system, moments))
+        first = self.single or fitted
+        likelihood = first.likelihood.of_rows(sample)
+        solution = self._climb(likelihood, first.at)
+        if self.single:
+            likelihood, start = restart(Candidate(likelihood, solution), fitted)
+            solution = self._climb(likelihood, start)
+        return Filler(likelihood, solution.parameters, None, solution.statistics)
+
+    def reported(self, sample: Sample) -> Refit:
+        found = self.filler(sample, 0)
+        moments = latent_moments(self.system, found.statistics)
+        return Refit(found.at, moments=on_log_scale(self.system, moments))
 
 
 @dataclass(frozen=True)
