@@ -241,3 +241,13 @@ def test_a_rows_influence_on_a_mixture_is_what_reweighting_it_does():
     influence = source.influence()
     gap = (refit(1) - refit(-1)) / 2 - change @ influence
     assert_allclose(100 * gap / np.linalg.norm(influence, axis=0), 0, atol=0.05)
+
+
+def test_a_mixture_that_would_take_a_tied_outcome_for_a_perfect_indicator_is_refused():
+    formula, frame = "x =~ x1 + x2; x3 ~ x", with_ties(3, 700)
+    with pytest.raises(momentem.MomentemError, match="residual variance of x3 to 0"):
+        momentem.fit(formula, frame, flexible=True)
+    check = momentem.fit(formula, frame).check()
+    assert not check
+    assert "residual variance of x3 to 0" in check.text
+    assert momentem.fit(formula, frame, family="ordinal", flexible=True).converged

@@ -111,18 +111,31 @@ def _with_one_more(
         with suppress(MomentemError), np.errstate(all="ignore"):
             start = mixture.maximise(mixture.expect(alike, share), alike).parameters
             trials.append(run_em(mixture, start, 0, TRIAL_ITERATIONS))
+    collapsed: list[str] = []
     for trial in sorted(trials, key=lambda trial: -trial.statistics.log_likelihood):
         with suppress(MomentemError):
             near = latent_tol(tol, mixture)
             found = climb_latent(mixture, trial.parameters, near, max_iter)
-            if not _has_collapsed(mixture.system, found.parameters, alike):
+            if not (collapsed := _collapsed(mixture.system, found.parameters, alike)):
                 return Candidate(mixture, found)
+    if collapsed and given.size == 1:  # the single normal must not pass for a flexible fit
+        raise MomentemError(
+            f"A mixture takes the residual variance of {collapsed[0]} to 0, as happens when many "
+            "rows have the same value of it. So skew in the latent predictors cannot be allowed "
+            'for. If it is a rating, use family="ordinal". Otherwise use the usual fit, with '
+            'cov_type="robust".'
+        )
     return None
 
 
-def _has_collapsed(system: System, at: Parameters, before: Parameters) -> bool:
-    logs = [each.ancillary for each in system.equations if each.family.ancillary_kind == "variance"]
-    return any(at[block][0, 0] < before[block][0, 0] + np.log(LEAST_KEPT) for block in logs)
+def _collapsed(system: System, at: Parameters, before: Parameters) -> list[str]:
+    """The responses whose residual variances have."""
+    return [
+        each.response
+        for each in system.equations
+        if each.family.ancillary_kind == "variance"
+        and at[each.ancillary][0, 0] < before[each.ancillary][0, 0] + np.log(LEAST_KEPT)
+    ]
 
 
 def restart(single: Candidate, earlier: Filler) -> tuple[Anchored, Parameters]:
