@@ -83,12 +83,19 @@ def test_auxiliary_takes_the_formulas_spellings_and_the_results_own(data):
     assert momentem.fit("y ~ x", data, auxiliary=again[1:]).predictors == again
 
 
+needs_views = pytest.mark.skipif(not hasattr(pa, "string_view"), reason="pyarrow has no views")
+
+
 @pytest.mark.parametrize(
     "encode",
     [
-        lambda cells: cells.cast(pa.string_view()),
-        lambda cells: pa.DictionaryArray.from_arrays(
-            (coded := cells.dictionary_encode()).indices, coded.dictionary.cast(pa.string_view())
+        pytest.param(lambda cells: cells.cast(pa.string_view()), marks=needs_views),
+        pytest.param(
+            lambda cells: pa.DictionaryArray.from_arrays(
+                (coded := cells.dictionary_encode()).indices,
+                coded.dictionary.cast(pa.string_view()),
+            ),
+            marks=needs_views,
         ),
         lambda cells: pa.compute.run_end_encode(cells),
     ],
